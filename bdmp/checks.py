@@ -1,0 +1,108 @@
+"""Validation of the numbers that users pass to models and methods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bdmp.errors import NOWHERE, ModelError, Place, suggestion
+
+# KB3 prints six digits, so its probabilities can miss 1 by this much. They are then rescaled.
+SUM_TOLERANCE = 1.01e-6
+
+
+def as_times(times: ArrayLike) -> np.ndarray:
+    """One or several mission times as a 1-D array, in the order given."""
+    remedy = "Give a finite time of 0 or more, or a list of such times."
+    try:
+        array = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(f"the times {times!r} are not numbers", remedy=remedy) from None
+    if array.ndim != 1 or array.size == 0:
+        raise ModelError("the times are not a flat, non-empty list", remedy=remedy)
+    bad = array[~(np.isfinite(array) & (array >= 0))]
+    if bad.size:
+        raise ModelError(f"the time {bad[0]:g} is negative or not finite", remedy=remedy)
+    return array
+
+
+def as_number(
+    value: object,
+    what: str,
+    *,
+    low: float = 0.0,
+    high: float = math.inf,
+    positive: bool = False,
+    place: Place = NOWHERE,
+    element: str | None = None,
+) -> float:
+    """A finite number between `low` and `high`."""
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1.7e308:
+        number = float(value)
+        if low <= number <= high and (number > 0 or not positive):
+            return number
+    wanted = " above 0" if positive else f" of {low:g} or more" if low > -math.inf else ""
+    if high < math.inf:
+        wanted = f" above 0 and up to {high:g}" if positive else f" from {low:g} to {high:g}"
+    raise ModelError(
+        f"{what} is {_shown(value)}", place, element=element, remedy=f"Give a finite number{wanted}."
+    )
+
+
+def as_count(
+    value: object,
+    what: str,
+    *,
+    low: int = 0,
+    high: int = 2**62,
+    place: Place = NOWHERE,
+    element: str | None = None,
+) -> int:
+    """A whole number between `low` and `high`. A float such as 1e6 is accepted."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if whole and not isinstance(value, bool):
+        count: int = int(value)  # type: ignore[call-overload]
+        if low <= count <= high:
+            return count
+    wanted = f"of {low} or more" if high == 2**62 else f"from {low} to {high}"
+    raise ModelError(
+        f"{what} is {_shown(value)}", place, element=element, remedy=f"Give a whole number {wanted}."
+    )
+
+
+def as_choice(
+    value: object,
+    what: str,
+    choices: Collection[str],
+    *,
+    place: Place = NOWHERE,
+    element: str | None = None,
+) -> str:
+    """One of a set of words."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise ModelError(
+        f"unknown {what} {_shown(value)}", place, element=element, remedy=suggestion(value, choices)
+    )
+
+
+def check_sum_is_one(total: float, place: Place = NOWHERE, element: str | None = None) -> None:
+    if not abs(total - 1) <= SUM_TOLERANCE:
+        raise ModelError(
+            f"the probabilities sum to {total:.9g}, not 1",
+            place,
+            element=element,
+            remedy="Correct them so that exactly one outcome occurs.",
+        )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:g}"
+    if isinstance(value, list | tuple | dict):
+        return "a map" if isinstance(value, dict) else "a list"
+    return "empty" if value is None else repr(value)[:80]

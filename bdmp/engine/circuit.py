@@ -1,0 +1,180 @@
+"""A shared graph of Boolean and numeric operations, simplified as it is built.
+
+A wire is twice a node's number, plus one if it is negated. A node comes after its arguments,
+so sorting by number is a topological order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+from bdmp.engine.expr import COMPARISONS, Expr, Term, calculate
+
+Wire = int
+FALSE, TRUE = 0, 1
+
+
+class Node(NamedTuple):
+    """Besides arithmetic and comparisons, `op` is one of:
+
+    false, number (data), input (data), and, select (condition, then, otherwise),
+    carry (start value of a loop variable), loop (carries, then their next values; data says
+    what loops), result (of a loop; data is the index of the variable).
+    """
+
+    op: str
+    args: tuple[Wire, ...]
+    data: Any
+    numeric: bool
+
+
+class Circuit:
+    def __init__(self) -> None:
+        self.nodes = [Node("false", (), None, False)]
+        self._wires: dict[Node, Wire] = {}
+
+    def _add(self, op: str, args: tuple[Wire, ...], data: Any, numeric: bool) -> Wire:
+        node = Node(op, args, data, numeric)
+        wire = self._wires.get(node)
+        if wire is None:
+            wire = self._wires[node] = 2 * len(self.nodes)
+            self.nodes.append(node)
+        return wire
+
+    def input(self, key: Any, numeric: bool = False) -> Wire:
+        return self._add("input", (), key, numeric)
+
+    def number(self, value: float) -> Wire:
+        return self._add("number", (), float(value), True)
+
+    def is_numeric(self, wire: Wire) -> bool:
+        return self.nodes[wire >> 1].numeric
+
+    def value_of(self, wire: Wire) -> float | None:
+        """The value of a constant wire, or None."""
+        node = self.nodes[wire >> 1]
+        return float(wire) if wire < 2 else node.data if node.op == "number" else None
+
+    def and_(self, a: Wire, b: Wire) -> Wire:
+        if a > b:
+            a, b = b, a
+        if a in (FALSE, b ^ 1):
+            return FALSE
+        return b if a in (TRUE, b) else self._add("and", (a, b), None, False)
+
+    def or_(self, a: Wire, b: Wire) -> Wire:
+        return self.and_(a ^ 1, b ^ 1) ^ 1
+
+    def all_of(self, wires: Iterable[Wire]) -> Wire:
+        return reduce(self.and_, wires, TRUE)
+
+    def any_of(self, wires: Iterable[Wire]) -> Wire:
+        return reduce(self.or_, wires, FALSE)
+
+    def select(self, condition: Wire, then: Wire, otherwise: Wire) -> Wire:
+        if condition < 2 or then == otherwise:
+            return otherwise if condition == FALSE else then
+        if self.is_numeric(then) or self.is_numeric(otherwise):
+            args = (condition, self.numeric(then), self.numeric(otherwise))
+            return self._add("select", args, None, True)
+        if then == TRUE:
+            return self.or_(condition, otherwise)
+        if otherwise == TRUE:
+            return self.or_(condition ^ 1, then)
+        return self.or_(self.and_(condition, then), self.and_(condition ^ 1, otherwise))
+
+    def numeric(self, wire: Wire) -> Wire:
+        return wire if self.is_numeric(wire) else self.select(wire, self.number(1), self.number(0))
+
+    def boolean(self, wire: Wire) -> Wire:
+        return self.apply("eq", wire, self.number(0)) ^ 1 if self.is_numeric(wire) else wire
+
+    def apply(self, op: str, *args: Wire) -> Wire:
+        """An arithmetic operation or a comparison."""
+        if op == "eq" and not any(map(self.is_numeric, args)):
+            return self.select(args[0], args[1], args[1] ^ 1)
+        args = tuple(map(self.numeric, args))
+        values = [value for arg in args if (value := self.value_of(arg)) is not None]
+        if len(values) < len(args):
+            return self._add(op, args, None, op not in COMPARISONS)
+        if op in COMPARISONS:
+            return int(COMPARISONS[op](*values))
+        return self.number(calculate(op, *values))
+
+    def at_least(self, count: Wire, wires: Sequence[Wire]) -> Wire:
+        needed = self.value_of(count)
+        if needed is None or needed != needed:
+            total = reduce(lambda a, b: self.apply("add", a, b), wires, self.number(0))
+            return self.apply("le", count, total)
+        if not 0 < needed <= len(wires):
+            return int(needed <= 0)
+        goal = int(-(-needed // 1))
+        reached = [TRUE] + [FALSE] * goal  # reached[k]: at least k of the wires so far
+        for seen, wire in enumerate(wires, start=1):
+            for k in range(min(goal, seen), max(0, goal - 1 - len(wires) + seen), -1):
+                reached[k] = self.or_(reached[k], self.and_(wire, reached[k - 1]))
+        return reached[goal]
+
+    def carry(self, start: Wire, key: Any) -> Wire:
+        """A loop variable, as the body of its loop sees it. `key` tells it from the others."""
+        return self._add("carry", (start,), key, self.is_numeric(start))
+
+    def loop(self, carries: Sequence[Wire], following: Sequence[Wire], about: Any) -> list[Wire]:
+        """The values of `carries` once replacing them by `following` changes nothing."""
+        loop = self._add("loop", (*carries, *following), about, False)
+        return [self._add("result", (loop,), k, self.is_numeric(c)) for k, c in enumerate(carries)]
+
+    def translate(
+        self, term: Term, values: Mapping[str, Wire], parameters: Mapping[str, float]
+    ) -> Wire:
+        """The wire of an expression, given the wire of each variable."""
+        if not isinstance(term, Expr):
+            return int(term) if isinstance(term, bool) else self.number(term)
+        op = term.op
+        if op == "var":
+            return values[term.name]
+        if op == "param":
+            return self.translate(parameters[term.name], values, parameters)
+        args = [self.translate(arg, values, parameters) for arg in term.args]
+        if op == "not":
+            return self.boolean(args[0]) ^ 1
+        if op in ("and", "or"):
+            return (self.all_of if op == "and" else self.any_of)(map(self.boolean, args))
+        if op == "if":
+            return self.select(self.boolean(args[0]), args[1], args[2])
+        if op == "at_least":
+            return self.at_least(args[0], [self.boolean(arg) for arg in args[1:]])
+        if len(args) == 1 and op not in ("add", "mul", "min", "max"):
+            return self.apply(op, args[0])
+        return reduce(lambda a, b: self.apply(op, a, b), args[1:], args[0])
+
+    def cone(self, roots: Iterable[Wire], stop: Container[int] = ()) -> list[int]:
+        """The nodes that `roots` depend on, in order, without entering the nodes in `stop`."""
+        seen: set[int] = set()
+        pending = [root >> 1 for root in roots]
+        while pending:
+            index = pending.pop()
+            if index not in seen and index not in stop:
+                seen.add(index)
+                pending.extend([arg >> 1 for arg in self.nodes[index].args])
+        return sorted(seen)
+
+    def substitute(self, roots: Sequence[Wire], replaced: Mapping[int, Wire]) -> list[Wire]:
+        """`roots` rebuilt with each node of `replaced` swapped for its wire."""
+        new = dict(replaced)
+        for index in self.cone(roots, stop=replaced):
+            op, old_args, data, numeric = self.nodes[index]
+            args = tuple([new[arg >> 1] ^ (arg & 1) for arg in old_args])
+            if args == old_args:
+                new[index] = 2 * index
+            elif op == "and":
+                new[index] = self.and_(*args)
+            elif op == "select":
+                new[index] = self.select(*args)
+            elif op in ("carry", "loop", "result"):
+                new[index] = self._add(op, args, data, numeric)
+            else:
+                new[index] = self.apply(op, *args)
+        return [new[root >> 1] ^ (root & 1) for root in roots]

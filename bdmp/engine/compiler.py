@@ -1,0 +1,164 @@
+"""From a rule system to its dynamics: what a state stores, and circuits over that alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bdmp.checks import as_number, check_sum_is_one
+from bdmp.engine.circuit import Circuit, Wire
+from bdmp.engine.expr import Term, names_in
+from bdmp.engine.rules import RuleSystem, Transition, Variable
+from bdmp.engine.settling import Execution
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Circuits over the inputs ("state", name), for each of `stored`, and ("fire", outcome).
+
+    Outcomes are numbered through all the transitions, in order.
+    """
+
+    system: RuleSystem
+    circuit: Circuit
+    stored: list[Variable]
+    # Of a settled state:
+    values: dict[str, Wire]  # the variables that transitions read
+    guards: list[Wire]  # by transition
+    weights: list[Wire]  # by outcome
+    # Of the state that follows the outcomes fired:
+    following: list[Wire]  # by stored variable
+    failed: Wire
+    instantaneous: Wire
+    unproved: list[Wire]  # loops to run even if nothing reads them, since they may never settle
+
+
+def compile_rules(system: RuleSystem) -> Dynamics:
+    circuit = Circuit()
+    before = _unknowns(circuit, system)
+    after = _fire_and_settle(circuit, system, before)
+    failed = circuit.boolean(after.wire(system.failure))
+    instantaneous = circuit.any_of(
+        circuit.boolean(after.wire(t.guard)) for t in system.transitions if t.instantaneous
+    )
+    read = {
+        name
+        for transition in system.transitions
+        for term in (transition.guard, *(outcome.weight for outcome in transition.outcomes))
+        for name in names_in(term)
+    }
+    roots = [failed, *after.unproved, *(after.values[name] for name in read)]
+    remembered = _remembered(circuit, roots, after.values)
+    needed = [v for v in system.variables if v.name in read or v.name in remembered]
+    stored, values = _choose_state(circuit, needed, remembered, after.values)
+
+    earlier = {before[name] >> 1: values[name] for name in remembered}
+    outputs = [failed, instantaneous, *after.unproved, *(after.values[v.name] for v in stored)]
+    failed, instantaneous, *rest = circuit.substitute(outputs, earlier)
+    settled = Execution(circuit, system, values)
+    weights = []
+    for transition in system.transitions:
+        own = [circuit.numeric(settled.wire(outcome.weight)) for outcome in transition.outcomes]
+        check_weights(transition, [circuit.value_of(wire) for wire in own])
+        weights += own
+    return Dynamics(
+        system=system,
+        circuit=circuit,
+        stored=stored,
+        values=values,
+        guards=[circuit.boolean(settled.wire(t.guard)) for t in system.transitions],
+        weights=weights,
+        following=rest[len(after.unproved) :],
+        failed=failed,
+        instantaneous=instantaneous,
+        unproved=rest[: len(after.unproved)],
+    )
+
+
+def check_weights(transition: Transition, weights: list[float | None]) -> None:
+    """Refuse bad rates and probabilities. None stands for a weight that depends on the state."""
+    place = transition.place
+    for outcome, weight in zip(transition.outcomes, weights, strict=True):
+        if weight is not None:
+            event = outcome.event
+            what = "probability" if transition.instantaneous else "rate"
+            high = 1 + 1e-12 if transition.instantaneous else 1e100
+            as_number(weight, f"the {what} of '{event}'", high=high, place=place)
+    if transition.instantaneous and None not in weights:
+        check_sum_is_one(sum(filter(None, weights)), place, transition.outcomes[0].event.component)
+
+
+def _initial(circuit: Circuit, variable: Variable) -> Wire:
+    boolean = variable.kind == "boolean"
+    return int(bool(variable.initial)) if boolean else circuit.number(variable.initial)
+
+
+def _unknowns(circuit: Circuit, system: RuleSystem) -> dict[str, Wire]:
+    """An input for each variable of the source state, or a constant if nothing assigns it."""
+    assignments: list[tuple[str, Term]] = []
+    for step in system.steps:
+        assignments += [a for rule in step.rules for a in (*rule.then, *rule.otherwise)]
+    for transition in system.transitions:
+        assignments += [a for outcome in transition.outcomes for a in outcome.effects]
+    assigned = {name for name, _ in assignments}
+    return {
+        v.name: circuit.input(("before", v.name), v.kind != "boolean")
+        if v.name in assigned
+        else _initial(circuit, v)
+        for v in system.variables
+    }
+
+
+def _fire_and_settle(circuit: Circuit, system: RuleSystem, before: dict[str, Wire]) -> Execution:
+    run = Execution(circuit, system, dict(before))
+    outcomes = [outcome for transition in system.transitions for outcome in transition.outcomes]
+    for number, outcome in enumerate(outcomes):
+        run.assign(circuit.input(("fire", number)), outcome.effects)
+    run.values.update({v.name: _initial(circuit, v) for v in system.variables if v.reset})
+    for step in system.steps:
+        run.run(step)
+    return run
+
+
+def _remembered(circuit: Circuit, roots: list[Wire], after: Mapping[str, Wire]) -> set[str]:
+    """The variables whose value in one state bears on `roots` in some later state."""
+    names: set[str] = set()
+    seen: set[int] = set()
+    while roots:
+        cone = circuit.cone(roots, stop=seen)
+        seen.update(cone)
+        inputs = [circuit.nodes[k].data for k in cone if circuit.nodes[k].op == "input"]
+        found = [key for role, key in inputs if role == "before"]
+        names.update(found)
+        roots = [after[name] for name in found]
+    return names
+
+
+def _choose_state(
+    circuit: Circuit, needed: list[Variable], remembered: set[str], after: Mapping[str, Wire]
+) -> tuple[list[Variable], dict[str, Wire]]:
+    """The variables to store, and every needed variable as a function of them.
+
+    A variable that is reset is worked out again from the others where the circuit allows it.
+    It cannot be when it depends on a value that settling has overwritten: then it is stored.
+    """
+
+    def field(variable: Variable) -> Wire:
+        return circuit.input(("state", variable.name), variable.kind != "boolean")
+
+    stored = [v for v in needed if v.name in remembered and not v.reset]
+    known = {
+        after[v.name] >> 1: field(v) ^ (after[v.name] & 1)
+        for v in stored
+        if circuit.value_of(after[v.name]) is None
+    }
+    others = [v for v in needed if v.name not in remembered or v.reset]
+    overwritten: set[int] = set()
+    for index in circuit.cone([after[v.name] for v in others], stop=known):
+        node = circuit.nodes[index]
+        if node.op == "input" or any(arg >> 1 in overwritten for arg in node.args):
+            overwritten.add(index)
+    derived = [v.name for v in others if after[v.name] >> 1 not in overwritten]
+    stored += [v for v in others if after[v.name] >> 1 in overwritten]
+    wires = circuit.substitute([after[name] for name in derived], known)
+    return stored, dict(zip(derived, wires, strict=True)) | {v.name: field(v) for v in stored}

@@ -1,0 +1,156 @@
+"""The part of a model's chain that has been explored so far."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bdmp.budget import Budget, report
+from bdmp.engine.layout import FAILED_BIT, INSTANTANEOUS_BIT
+from bdmp.engine.machine import Machine
+from bdmp.engine.store import StateStore, grown
+from bdmp.engine.successors import Expansion, Successors, TooManyDraws
+from bdmp.jit import kernel
+
+FAILED, START = 0, 1
+UNEXPANDED = np.inf  # the floor of a state that has no row yet
+
+_BATCH_ROWS = 2**16  # successors per batch, so that a batch stays in the cache
+
+
+class Rows(NamedTuple):
+    """The graph as kernels see it. The edges of state s are `first[s]` to `last[s]`, excluded."""
+
+    first: np.ndarray
+    last: np.ndarray
+    exit_rate: np.ndarray
+    lost: np.ndarray
+    floor: np.ndarray
+    target: np.ndarray
+    rate: np.ndarray
+    label: np.ndarray
+
+
+class StateGraph:
+    """Numbered states and the transitions of those expanded.
+
+    Two states are not the model's. The row of `START` is the initial distribution. With
+    `absorbing`, `FAILED` stands for every failed state; without, nothing leads to it.
+    """
+
+    def __init__(
+        self, machine: Machine, budget: Budget, *, absorbing: bool = True, labelled: bool = False
+    ) -> None:
+        self.machine = machine
+        self.successors = Successors(machine, absorbing=absorbing, labelled=labelled)
+        self.store = StateStore(machine.layout.words)
+        self.generated = 0
+        self._budget = budget
+        self._absorbing = absorbing
+        self._edges = 0
+        self._batch = 64
+        kinds = (np.int64, np.int64, float, float, float, np.int32, float, np.int32)
+        self._rows = Rows(*(np.zeros(256, kind) for kind in kinds))
+        # No stored state is instantaneous, so these two keys are free.
+        keys = np.zeros((2, machine.layout.words), np.uint64)
+        keys[:, 0] = INSTANTANEOUS_BIT | FAILED_BIT, INSTANTANEOUS_BIT
+        self.store.add(keys)
+        self._rows.floor[START] = UNEXPANDED
+
+    def __len__(self) -> int:
+        return len(self.store)
+
+    @property
+    def rows(self) -> Rows:
+        """Views that the next expansion makes stale."""
+        by_state, by_edge = self._rows[:5], self._rows[5:]
+        return Rows(*(a[: len(self)] for a in by_state), *(a[: self._edges] for a in by_edge))
+
+    @property
+    def failed(self) -> np.ndarray:
+        return self.store.states[:, 0] & FAILED_BIT != 0
+
+    @property
+    def nbytes(self) -> int:
+        return self.store.nbytes + sum(array.nbytes for array in self.rows)
+
+    def counts(self) -> dict[str, int]:
+        expanded = int(np.count_nonzero(self.rows.floor[START + 1 :] < UNEXPANDED))
+        return {"states": expanded, "successors": self.generated}
+
+    def expand(self, states: np.ndarray, floors: np.ndarray | float = 0.0) -> None:
+        """Give each state a row, in place of any it has. See `Successors` for the floors."""
+        floors = np.broadcast_to(floors, states.shape).astype(float)
+        if (is_start := states == START).any():
+            floor = floors[is_start]
+            self._record(states[is_start], floor, self.successors.initial(floor[0]))
+            states, floors = states[~is_start], floors[~is_start]
+        done = 0
+        while done < len(states):
+            # Growing an array copies it, and the solvers need room too.
+            self._budget.check(2 * self.nbytes)
+            batch = slice(done, done + self._batch)
+            try:
+                expansion = self.successors(self.store.states[states[batch]], floors[batch])
+            except TooManyDraws:
+                if self._batch == 1:
+                    raise
+                self._batch = max(1, self._batch // 8)
+                continue
+            self._record(states[batch], floors[batch], expansion)
+            size = len(expansion.lost)
+            done += size
+            fan_out = max(len(expansion.edges.rates) / size, len(self.machine.outcomes) / 16, 4)
+            self._batch = max(1, min(4 * self._batch, int(_BATCH_ROWS / fan_out)))
+
+    def expand_all(self, max_states: int) -> bool:
+        """Expand breadth first. False if more than `max_states` states turn up."""
+        done = START
+        while done < len(self):
+            if len(self) - 2 > max_states:
+                return False
+            report(f"building the chain: {len(self):,} states")
+            end = min(len(self), done + 4 * self._batch)
+            self.expand(np.arange(done, end))
+            done = end
+        return True
+
+    def _record(self, states: np.ndarray, floors: np.ndarray, expansion: Expansion) -> None:
+        (sources, targets, rates, labels), exit_rates, lost = expansion
+        known = len(self)
+        if self._absorbing:
+            targets[targets[:, 0] & FAILED_BIT != 0] = self.store.states[FAILED]
+        numbers = self.store.add(targets)
+        edges = self._edges + len(numbers)
+        rows = self._rows = Rows(
+            *(grown(array, known, len(self)) for array in self._rows[:5]),
+            *(grown(array, self._edges, edges) for array in self._rows[5:]),
+        )
+        rows.floor[known : len(self)] = UNEXPANDED
+        _append(rows, self._edges, states.astype(np.int64), sources, numbers, rates, labels)
+        rows.exit_rate[states], rows.lost[states], rows.floor[states] = exit_rates, lost, floors
+        self._edges = edges
+        self.generated += len(numbers)
+
+
+@kernel
+def _append(
+    rows: Rows,
+    used: int,
+    states: np.ndarray,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    rates: np.ndarray,
+    labels: np.ndarray,
+) -> None:
+    cursor = np.zeros(len(states), np.int64)
+    for source in sources:
+        cursor[source] += 1
+    for k, state in enumerate(states):
+        rows.first[state], rows.last[state] = used, used + cursor[k]
+        cursor[k], used = used, rows.last[state]
+    for k, source in enumerate(sources):
+        edge = cursor[source]
+        cursor[source] += 1
+        rows.target[edge], rows.rate[edge], rows.label[edge] = targets[k], rates[k], labels[k]

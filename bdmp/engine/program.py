@@ -1,0 +1,209 @@
+"""A circuit as a flat list of instructions for the kernel in `vm`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bdmp.engine import vm
+from bdmp.engine.circuit import Circuit, Wire
+from bdmp.engine.layout import Field, Layout
+from bdmp.engine.rules import MAX_ROUNDS, Variable
+from bdmp.engine.settling import Repetition
+from bdmp.errors import ModelError
+
+
+class Program:
+    """Computes `wires` from packed states of layout `source` and packs them as `target`."""
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        source: Layout,
+        target: Layout,
+        wires: Sequence[Wire],
+        *,
+        outcomes: int = 0,
+        also: Sequence[Wire] = (),
+    ) -> None:
+        outputs = 64 * -(-source.booleans // 64)
+        fires = outputs + 64 * -(-target.booleans // 64)
+        self._banks = (outputs, fires, fires + outcomes)
+        self._words = target.words
+        writer = _Writer(circuit, source, self._banks)
+        writer.write(target, wires, also)
+        self._code = np.array(writer.code, np.uint32).reshape(-1, 5)
+        self._constants = np.array(writer.constants, np.float64)
+        self._culprits = writer.culprits
+        self._registers = tuple(writer.allocated)
+
+    def __call__(
+        self, states: np.ndarray, rows: np.ndarray | None = None, fired: np.ndarray | None = None
+    ) -> np.ndarray:
+        if rows is None:
+            rows = np.arange(len(states), dtype=np.int32)
+        if fired is None:
+            fired = np.empty((len(rows), 0), np.int32)
+        words = min(vm.MAX_WORDS, len(rows) // 64 + 1)
+        bits = np.empty((self._registers[0], words), np.uint64)
+        numbers = np.empty((self._registers[1], min(64 * words, len(rows))))
+        out = np.zeros((len(rows), self._words), np.uint64)
+        at = vm.run(
+            self._code, self._constants, self._banks, bits, numbers, states, rows, fired, out
+        )
+        if at >= 0:
+            raise _error(self._culprits[at])
+        return out
+
+
+def _error(culprit: Repetition | Variable) -> ModelError:
+    if isinstance(culprit, Variable):
+        return ModelError(
+            "the value leaves the range {} to {}".format(*culprit.bounds),
+            culprit.place,
+            element=culprit.name,
+            remedy="Bound it with a guard, and check for a division by zero.",
+        )
+    return ModelError(
+        f"the rules of step '{culprit.step}' do not settle within {MAX_ROUNDS} rounds",
+        culprit.place,
+        element=", ".join(culprit.variables[:5]),
+        remedy="Look for rules that undo each other or that count without end.",
+    )
+
+
+class _Writer:
+    """Emits instructions in node order, reusing a register once its last reader has run."""
+
+    def __init__(self, circuit: Circuit, source: Layout, banks: tuple[int, int, int]) -> None:
+        self.code: list[tuple[int, int, int, int, int]] = []
+        self.constants: list[float] = []
+        self.culprits: dict[int, Repetition | Variable] = {}
+        self.allocated = [banks[2] + 1, 0]  # Boolean and numeric registers
+        self._circuit, self._nodes, self._banks = circuit, circuit.nodes, banks
+        self._fields = {v.name: f for v, f in zip(source.variables, source.fields, strict=True)}
+        self._register: dict[int, int] = {0: banks[2]}
+        self._results: dict[int, list[int]] = {}
+        self._free: tuple[list[int], list[int]] = ([], [])
+        self._scratch: list[int] = []
+
+    def write(self, target: Layout, wires: Sequence[Wire], also: Sequence[Wire]) -> None:
+        outputs: dict[int, list[int]] = {}
+        for k, wire in enumerate(wires):
+            outputs.setdefault(wire >> 1, []).append(k)
+        schedule, bodies = self._schedule([*wires, *also])
+        last_reader: dict[int, int] = {}
+        for index in schedule:
+            last_reader[index] = index
+            for reader in (index, *bodies.get(index, ())):
+                last_reader.update({arg >> 1: index for arg in self._nodes[reader].args})
+        expiring: dict[int, list[int]] = {}
+        for index in schedule:
+            expiring.setdefault(last_reader[index], []).append(index)
+
+        for index in schedule:
+            if index in bodies:
+                self._loop(index, bodies[index])
+            else:
+                self._compute(index)
+            for k in outputs.get(index, ()):
+                self._output(wires[k], target.variables[k], target.fields[k])
+            for dead in expiring.get(index, ()):
+                self._release(dead)
+
+    def _schedule(self, roots: list[Wire]) -> tuple[list[int], dict[int, list[int]]]:
+        """The nodes computed once, and for each loop those computed in each of its rounds."""
+        outer: dict[int, None] = {}
+        bodies: dict[int, list[int]] = {}
+        for index in self._circuit.cone(roots):
+            op, args, _, _ = self._nodes[index]
+            if op == "loop":
+                bodies[index] = self._circuit.cone(args, stop=outer)
+            if op == "loop" or (op != "carry" and all(arg >> 1 in outer for arg in args)):
+                outer[index] = None
+        return list(outer), bodies
+
+    def _allocate(self, numeric: bool) -> int:
+        if self._free[numeric]:
+            return self._free[numeric].pop()
+        self.allocated[numeric] += 1
+        return self.allocated[numeric] - 1
+
+    def _release(self, index: int) -> None:
+        numeric = self._nodes[index].numeric
+        if index in self._register and (numeric or self._register[index] > self._banks[2]):
+            self._free[numeric].append(self._register.pop(index))
+
+    def _constant(self, *values: float) -> int:
+        self.constants += values
+        return len(self.constants) - len(values)
+
+    def _operand(self, wire: Wire) -> int:
+        node = self._nodes[wire >> 1]
+        if node.op == "number":  # made anew each time, or large graphs would hold thousands
+            self._scratch.append(self._allocate(True))
+            self.code.append((vm.NUMBER, self._scratch[-1], self._constant(node.data), 0, 0))
+            return self._scratch[-1]
+        register = self._register[wire >> 1]
+        return register if node.numeric else 2 * register + (wire & 1)
+
+    def _emit(self, op: int, destination: int, a: int = 0, b: int = 0, c: int = 0) -> None:
+        self.code.append((op, destination, a, b, c))
+        self._free[True].extend(self._scratch)
+        self._scratch.clear()
+
+    def _compute(self, index: int) -> None:
+        op, args, data, numeric = self._nodes[index]
+        if op == "result":
+            self._register[index] = self._results[args[0] >> 1][data]
+        elif op == "input" and data[0] == "fire":
+            self._register[index] = self._banks[1] + data[1]
+        elif op == "input":
+            word, shift, width, low = self._fields[data[1]]
+            position = 64 * word + shift
+            self._register[index] = self._allocate(True) if numeric else position
+            if numeric:
+                self._emit(vm.LOAD, self._register[index], position, width, self._constant(low))
+        elif args:
+            self._register[index] = self._allocate(numeric)
+            operands = [self._operand(arg) for arg in args]
+            if len(operands) == 1:
+                operands *= 2
+            self._emit(getattr(vm, op.upper()), self._register[index], *operands)
+
+    def _copy(self, wire: Wire) -> int:
+        numeric = self._circuit.is_numeric(wire)
+        register = self._allocate(numeric)
+        self._emit(vm.COPY if numeric else vm.MOVE, register, self._operand(wire))
+        return register
+
+    def _loop(self, index: int, body: list[int]) -> None:
+        _, args, about, _ = self._nodes[index]
+        carries, following = args[: len(args) // 2], args[len(args) // 2 :]
+        held = self._results[index] = [self._copy(self._nodes[c >> 1].args[0]) for c in carries]
+        self._register.update(zip([carry >> 1 for carry in carries], held, strict=True))
+        self._emit(vm.START, 0)
+        top = len(self.code)
+        body = [inner for inner in body if self._nodes[inner].op != "carry"]
+        for inner in body:
+            self._compute(inner)
+        # Through copies, because one variable's next value may be another's present one.
+        copies = [self._copy(wire) for wire in following]
+        for wire, register, copy in zip(carries, held, copies, strict=True):
+            numeric = self._circuit.is_numeric(wire)
+            self._emit(*((vm.DIFFERS, register, copy) if numeric else (vm.CHANGED, register, 2 * copy)))
+            self._free[numeric].append(copy)
+        self._emit(vm.AGAIN, 0, top, MAX_ROUNDS)
+        self.culprits[len(self.code) - 1] = about
+        for inner in body:
+            self._release(inner)
+
+    def _output(self, wire: Wire, variable: Variable, field: Field) -> None:
+        position = 64 * field.word + field.shift
+        if variable.kind == "boolean":
+            self._emit(vm.MOVE, self._banks[0] + position, self._operand(wire))
+        else:
+            bounds = self._constant(*variable.bounds)
+            self._emit(vm.STORE, self._operand(wire), position, field.width, bounds)
+            self.culprits[len(self.code) - 1] = variable

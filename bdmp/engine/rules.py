@@ -1,0 +1,106 @@
+"""The rule system: the one form that every dynamic formalism lowers to.
+
+After each transition, and once at the start, variables with a `reset` take that value and the
+steps run in order. If any instantaneous transition is then enabled, all the enabled ones draw
+an outcome together and the state settles again. Otherwise the timed transitions race.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from bdmp.engine.expr import Term
+from bdmp.errors import NOWHERE, ModelError, Place
+
+MAX_ROUNDS = 200
+INTEGER_RANGE = (-(2**31), 2**31 - 1)
+
+Assignment = tuple[str, Term]
+EventKind = Literal["failure", "repair", "success", "transition"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An attribute of the state. An enumeration is an integer with narrow `bounds`."""
+
+    name: str
+    initial: float = False
+    kind: Literal["boolean", "integer", "real"] = "boolean"
+    reset: bool = False  # back to `initial` before each settling
+    bounds: tuple[int, int] = INTEGER_RANGE
+    place: Place = NOWHERE
+
+
+@dataclass(frozen=True)
+class Rule:
+    """If the guard holds make the assignments of `then`, in order; else those of `otherwise`."""
+
+    guard: Term
+    then: Sequence[Assignment]
+    otherwise: Sequence[Assignment] = ()
+    place: Place = NOWHERE
+
+
+@dataclass(frozen=True)
+class Step:
+    """Rules that run in order: once, or again and again until a round changes nothing."""
+
+    name: str
+    rules: Sequence[Rule]
+    repeat: bool = True
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happens to a component. A `success` is a demand that was met."""
+
+    component: str
+    kind: EventKind
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An event, its effects, and its weight: a rate, or a probability if instantaneous."""
+
+    event: Event
+    weight: Term
+    effects: Sequence[Assignment]
+
+
+@dataclass(frozen=True)
+class Transition:
+    guard: Term
+    outcomes: Sequence[Outcome]
+    instantaneous: bool = False
+    place: Place = NOWHERE
+
+
+@dataclass(frozen=True)
+class RuleSystem:
+    variables: Sequence[Variable]
+    steps: Sequence[Step]
+    transitions: Sequence[Transition]
+    failure: Term
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    place: Place = NOWHERE
+
+
+class Model(Protocol):
+    """Anything that lowers to a rule system."""
+
+    def rules(self) -> RuleSystem: ...
+
+
+def rules_of(model: Model) -> RuleSystem:
+    if not callable(getattr(model, "rules", None)):
+        raise ModelError(
+            f"a {type(model).__name__} is not a dynamic model",
+            remedy="Pass what bdmp.load(path) returns, or a model built in Python.",
+        )
+    return model.rules()

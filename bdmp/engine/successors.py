@@ -1,0 +1,148 @@
+"""The successors of a batch of packed states, with instantaneous states resolved."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bdmp.engine import branching
+from bdmp.engine.labels import EMPTY, Labels
+from bdmp.engine.layout import FAILED_BIT, INSTANTANEOUS_BIT
+from bdmp.engine.machine import Machine
+from bdmp.engine.store import StateStore
+from bdmp.errors import LimitError, ModelError
+
+MAX_DRAWS = 2**22  # joint outcomes in one round
+MAX_CASCADE = 5_000  # rounds of instantaneous transitions after one timed transition
+_LONG_CASCADE = 12  # from here on, look out for loops
+_NEGLIGIBLE = 1e-30  # share of a cascade left in a loop when we stop following it
+
+
+class Edges(NamedTuple):
+    """Transitions, one per row. `sources` index the batch."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    rates: np.ndarray
+    labels: np.ndarray
+
+    def where(self, rows: np.ndarray) -> Edges:
+        return Edges(*(column.take(rows, axis=0) for column in self))
+
+
+class Expansion(NamedTuple):
+    edges: Edges  # in no particular order
+    exit_rates: np.ndarray  # by source, `lost` included
+    lost: np.ndarray  # by source: the rate of the transitions that were too unlikely to follow
+
+
+class TooManyDraws(LimitError):
+    """The joint outcomes of this batch do not fit. A smaller batch may."""
+
+
+class Successors:
+    """With `absorbing`, a cascade ends at its first failed state, instantaneous or not.
+
+    Without `labelled`, a label names only the timed event of its transition.
+    """
+
+    def __init__(self, machine: Machine, *, absorbing: bool, labelled: bool = False) -> None:
+        self.machine = machine
+        self.labels = Labels(machine.outcomes)
+        self._labelled = labelled
+        self._deciding = INSTANTANEOUS_BIT | FAILED_BIT if absorbing else INSTANTANEOUS_BIT
+
+    def initial(self, floor: float = 0.0) -> Expansion:
+        """The initial distribution, as the edges of one source whose rates are probabilities."""
+        start = self.machine.advance(self.machine.unsettled_start)
+        edges = Edges(np.zeros(1, np.int32), start, np.ones(1), np.full(1, EMPTY, np.int32))
+        return self._resolve(Expansion(edges, np.ones(1), np.zeros(1)), np.full(1, floor))
+
+    def __call__(self, states: np.ndarray, floors: np.ndarray) -> Expansion:
+        """Transitions whose share of their state's exit rate is below its floor are `lost`."""
+        machine = self.machine
+        observed = machine.observe(states)
+        size = len(states) * len(machine.outcomes)
+        sources, fired = np.empty(size, np.int32), np.empty((size, 1), np.int32)
+        rates, exit_rates, lost = np.empty(size), np.empty(len(states)), np.empty(len(states))
+        count, culprit = branching.race(
+            machine.choices, observed, floors, exit_rates, lost, sources, fired, rates
+        )
+        if count < 0:
+            machine.refuse_weights(observed[culprit], -1 - count)
+        sources, fired = sources[:count], fired[:count]
+        targets = machine.advance(states, sources, fired)
+        edges = Edges(sources, targets, rates[:count], Labels.single(fired[:, 0]))
+        return self._resolve(Expansion(edges, exit_rates, lost), floors * exit_rates)
+
+    def _resolve(self, expansion: Expansion, least: np.ndarray) -> Expansion:
+        edges, exit_rates, lost = expansion
+        resolved: list[Edges] = []
+        entered = None
+        for rounds in range(MAX_CASCADE):
+            pending = edges.targets[:, 0] & self._deciding == INSTANTANEOUS_BIT
+            if not pending.any():
+                if resolved:
+                    edges = Edges(*map(np.concatenate, zip(*resolved, edges, strict=True)))
+                return Expansion(edges, exit_rates, lost)
+            resolved.append(edges.where(np.flatnonzero(~pending)))
+            edges = edges.where(np.flatnonzero(pending))
+            if rounds >= _LONG_CASCADE:
+                edges = _merged(edges)
+                if entered is None:
+                    entered = np.bincount(edges.sources, edges.rates, len(least))
+                    least = np.maximum(least, _NEGLIGIBLE * entered)
+            last, edges = edges, self._draw(edges, least, lost)
+        raise self._endless(last.targets[:1])
+
+    def _draw(self, edges: Edges, least: np.ndarray, lost: np.ndarray) -> Edges:
+        machine = self.machine
+        observed = machine.observe(edges.targets)
+        mask = machine.choices.instantaneous
+        width = int(np.bitwise_count(observed[:, : len(mask)] & mask).sum(axis=1).max())
+        dropped, least = np.empty(len(observed)), least[edges.sources]
+        size = 8 * len(observed)
+        while True:
+            parents, fired = np.empty(size, np.int32), np.empty((size, width), np.int32)
+            rates = np.empty(size)
+            count, culprit = branching.draw(
+                machine.choices, observed, edges.rates, least, dropped, parents, fired, rates
+            )
+            if count <= size:
+                break
+            if size >= MAX_DRAWS:
+                raise TooManyDraws(
+                    f"{width} simultaneous demands have more than {MAX_DRAWS:,} joint outcomes. "
+                    "Use a method with a cut-off, or a larger cut-off."
+                )
+            size = min(4 * size, MAX_DRAWS)
+        if count < 0:
+            machine.refuse_weights(observed[culprit], -1 - count)
+        lost += np.bincount(edges.sources, dropped, len(lost))
+        parents, fired = parents[:count], fired[:count]
+        labels = edges.labels[parents]
+        if self._labelled:
+            labels = self.labels.extended(labels, fired)
+        targets = machine.advance(edges.targets, parents, fired)
+        return Edges(edges.sources[parents], targets, rates[:count], labels)
+
+    def _endless(self, state: np.ndarray) -> ModelError:
+        mask = self.machine.choices.instantaneous
+        enabled = self.machine.observe(state)[0, : len(mask)] & mask
+        bits = np.unpackbits(enabled.view(np.uint8), bitorder="little")
+        transition = self.machine.transitions[int(bits.argmax())]
+        return ModelError(
+            f"an endless chain of instantaneous states: still going after {MAX_CASCADE:,} rounds",
+            transition.place,
+            element=transition.outcomes[0].event.component,
+            remedy="Make each instantaneous transition turn its own condition off.",
+        )
+
+
+def _merged(edges: Edges) -> Edges:
+    """One edge per source and target, so that loops do not multiply rows. The first label stays."""
+    keys = np.column_stack([edges.targets, edges.sources.astype(np.uint64)])
+    numbers = StateStore(keys.shape[1]).add(keys)
+    first = np.unique(numbers, return_index=True)[1]
+    return edges.where(first)._replace(rates=np.bincount(numbers, edges.rates))

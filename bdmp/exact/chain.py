@@ -1,0 +1,173 @@
+"""A chain as a sparse matrix, cut out of an explored graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bdmp.budget import Budget, Exhausted
+from bdmp.checks import as_count
+from bdmp.engine.graph import FAILED, START, Rows, StateGraph
+from bdmp.engine.machine import Machine
+from bdmp.errors import LimitError
+from bdmp.jit import kernel
+
+MAX_STATES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Rates between distinct states, in compressed rows, and out of them into sinks.
+
+    Sink 0 is failure, where failure is absorbing; sink 1 is everything left unexplored.
+    """
+
+    starts: np.ndarray
+    targets: np.ndarray
+    rates: np.ndarray
+    exits: np.ndarray  # by state and sink
+    initial: np.ndarray
+    initial_exits: np.ndarray  # the probability of starting in each sink
+
+    def __len__(self) -> int:
+        return len(self.initial)
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
+
+    @cached_property
+    def exit_rates(self) -> np.ndarray:
+        totals: np.ndarray = self.exits.sum(axis=1)
+        _add_rows(self.starts, self.rates, totals)
+        return totals
+
+    def reaching(self, goal: np.ndarray) -> np.ndarray:
+        """Which states can reach one of those marked in `goal`."""
+        starts, sources, _ = self.incoming
+        marked = goal.copy()
+        _spread(starts, sources, marked)
+        return marked
+
+    @cached_property
+    def incoming(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The transposed matrix: starts, sources and rates."""
+        starts = np.zeros(len(self) + 1, np.int64)
+        sources, rates = np.empty_like(self.targets), np.empty_like(self.rates)
+        _transpose(self.starts, self.targets, self.rates, starts, sources, rates)
+        return starts, sources, rates
+
+
+def cut(graph: StateGraph, kept: np.ndarray, extra_sink: int | None = None) -> Chain:
+    """The chain of the expanded states `kept`. The state `extra_sink` becomes sink 2."""
+    rows = graph.rows
+    index = np.full(len(graph), -2, np.int32)  # sink k is -1 - k
+    index[FAILED], index[kept] = -1, np.arange(len(kept))
+    if extra_sink is not None:
+        index[extra_sink] = -3
+    listed = np.append(kept, START).astype(np.int64)
+    size = int((rows.last[listed] - rows.first[listed]).sum())
+    starts, targets = np.zeros(len(listed) + 1, np.int64), np.empty(size, np.uint32)
+    rates, exits = np.empty(size), np.zeros((len(listed), 2 + (extra_sink is not None)))
+    _cut(rows, listed, index, starts, targets, rates, exits)
+    end, initial = starts[-2], np.zeros(len(kept))
+    initial[targets[end : starts[-1]]] = rates[end : starts[-1]]
+    return Chain(starts[:-1], targets[:end], rates[:end], exits[:-1], initial, exits[-1])
+
+
+def whole_graph(machine: Machine, budget: Budget, max_states: int, **options: bool) -> StateGraph:
+    """Every reachable state, expanded, or a LimitError that says what to use instead."""
+    max_states = as_count(max_states, "the limit on states", low=1, high=2**31 - 2**24)
+    graph = StateGraph(machine, budget, **options)
+    try:
+        if graph.expand_all(max_states):
+            return graph
+        reason = f"it has more than {max_states:,} states, the limit"
+    except Exhausted as error:
+        if budget.stopped_by == "interrupt":
+            raise
+        reason = f"{error} at {len(graph):,} states"
+    except MemoryError:
+        reason = f"memory ran out at {len(graph):,} states"
+    raise LimitError(
+        f"The chain is too large for the exact method: {reason}. "
+        "Use --method sn for a bracket or --method sri for a pessimistic value."
+    )
+
+
+def model_states(graph: StateGraph) -> np.ndarray:
+    return np.arange(START + 1, len(graph))
+
+
+@kernel
+def _cut(
+    rows: Rows,
+    listed: np.ndarray,
+    index: np.ndarray,
+    starts: np.ndarray,
+    targets: np.ndarray,
+    rates: np.ndarray,
+    exits: np.ndarray,
+) -> None:
+    position = np.full(len(listed), -1, np.int64)  # of each target, to merge parallel edges
+    count = 0
+    for i, state in enumerate(listed):
+        exits[i, 1] = rows.lost[state]
+        for edge in range(rows.first[state], rows.last[state]):
+            j = index[rows.target[edge]]
+            if j < 0:
+                exits[i, -1 - j] += rows.rate[edge]
+            elif position[j] >= starts[i]:
+                rates[position[j]] += rows.rate[edge]
+            elif j != i:
+                position[j], targets[count], rates[count] = count, j, rows.rate[edge]
+                count += 1
+        starts[i + 1] = count
+
+
+@kernel
+def _add_rows(starts: np.ndarray, rates: np.ndarray, totals: np.ndarray) -> None:
+    for i in range(len(totals)):
+        for k in range(starts[i], starts[i + 1]):
+            totals[i] += rates[k]
+
+
+@kernel
+def _transpose(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    rates: np.ndarray,
+    new_starts: np.ndarray,
+    sources: np.ndarray,
+    new_rates: np.ndarray,
+) -> None:
+    size = len(starts) - 1
+    for j in targets:
+        new_starts[j + 1] += 1
+    cursor = np.empty(size, np.int64)
+    for j in range(size):
+        new_starts[j + 1] += new_starts[j]
+        cursor[j] = new_starts[j]
+    for i in range(size):
+        for k in range(starts[i], starts[i + 1]):
+            at = cursor[targets[k]]
+            sources[at], new_rates[at] = i, rates[k]
+            cursor[targets[k]] += 1
+
+
+@kernel
+def _spread(starts: np.ndarray, neighbours: np.ndarray, marked: np.ndarray) -> None:
+    pending, count = np.empty(len(marked), np.int64), 0
+    for i in range(len(marked)):
+        if marked[i]:
+            pending[count] = i
+            count += 1
+    while count:
+        count -= 1
+        i = pending[count]
+        for k in range(starts[i], starts[i + 1]):
+            if not marked[neighbours[k]]:
+                marked[neighbours[k]], pending[count] = True, neighbours[k]
+                count += 1

@@ -1,0 +1,166 @@
+"""Transient analysis by uniformisation: sums and products of positive numbers only.
+
+Both solvers here return the expectation of `rewards`, which has one row per state and then one
+per sink, and one column per measure. Rewards are not negative.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bdmp.budget import Budget, report
+from bdmp.errors import LimitError
+from bdmp.exact.chain import Chain
+from bdmp.jit import kernel
+
+EPSILON = float(np.finfo(float).eps)
+TINY = 1e-290  # smaller probabilities are flushed to zero, because denormals are slow
+MAX_STEPS = 2e9
+MAX_DENSE_STATES = 4000
+
+_SLICE = 3e7  # multiplications per kernel call
+_TAYLOR_TERMS = 14
+
+
+class Estimate(NamedTuple):
+    """By time and measure: values, and bounds on their absolute errors."""
+
+    value: np.ndarray
+    error: np.ndarray
+
+
+def transient(
+    chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget, rtol: float = 1e-12
+) -> Estimate:
+    """By whichever of stepping and squaring costs less."""
+    if stepping_cost(chain, times) <= squaring_cost(chain, times):
+        return by_stepping(chain, times, rewards, budget, rtol)
+    return by_squaring(chain, times, rewards, budget)
+
+
+def _jumps(chain: Chain, times: np.ndarray) -> float:
+    return float(chain.exit_rates.max(initial=0)) * float(times.max())
+
+
+def stepping_cost(chain: Chain, times: np.ndarray) -> float:
+    """In nanoseconds, roughly."""
+    jumps = _jumps(chain, times)
+    return (jumps + 8 * math.sqrt(jumps) + 10) * (len(chain.rates) + 4 * len(chain) + 20)
+
+
+def squaring_cost(chain: Chain, times: np.ndarray) -> float:
+    if len(chain) > MAX_DENSE_STATES:
+        return math.inf
+    products = _TAYLOR_TERMS + math.log2(4 * (_jumps(chain, times) + len(chain) + 1))
+    return len(times) * products * (len(chain) ** 3 / 20 + 5 * len(chain) ** 2 + 1e4)
+
+
+def poisson_window(mean: float) -> tuple[int, np.ndarray]:
+    """The first count and the probabilities of all counts that a float can tell from zero."""
+    mode, reach = int(mean), int(40 * math.sqrt(mean)) + 300
+    below = np.cumprod(np.arange(mode, max(mode - reach, 0), -1) / (mean or 1))
+    above = np.cumprod(mean / np.arange(mode + 1, mode + reach))
+    weights = np.concatenate([below[::-1], [1.0], above])
+    return mode - len(below), weights / weights.sum()
+
+
+def by_stepping(
+    chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget, rtol: float
+) -> Estimate:
+    """One pass for all times, until the Poisson tail is below `rtol` of every value."""
+    size = len(chain)
+    if (jumps := _jumps(chain, times)) > MAX_STEPS:
+        raise LimitError(
+            f"Uniformisation would need {jumps:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
+            "Ask for an earlier time, or use --method sri."
+        )
+    rate = float(chain.exit_rates.max(initial=0)) or 1 / max(times.max(), 1)
+    starts, sources, rates = chain.incoming
+    matrix = (starts, sources, rates / rate, (rate - chain.exit_rates) / rate)
+    # A sink's reward is collected as probability enters it.
+    entering = np.ascontiguousarray((chain.exits @ rewards[size:]).T / rate)
+    held = np.ascontiguousarray(rewards[:size].T)
+    collected = chain.initial_exits @ rewards[size:]
+    reachable = held.any(axis=1) | entering.any(axis=1) | (collected > 0)
+    peak = np.where(reachable, rewards.max(axis=0), 0)
+
+    windows = [poisson_window(rate * time) for time in times]
+    value = np.zeros((len(times), rewards.shape[1]))
+    tail = np.ones((len(times), 1))
+    vectors = np.stack([chain.initial, chain.initial])
+    most = 2 * max(1, int(_SLICE / 2 / (len(rates) + 4 * size + 20)))
+    done = 0
+    while (tail * peak > np.maximum(rtol * value, TINY)).any():
+        budget.check()
+        report("solving the chain", done / (jumps + 8 * math.sqrt(jumps) + 10))
+        count = min(most, 2 * int(max(jumps - done, math.sqrt(jumps), 4) / 2))
+        series = np.empty((count, rewards.shape[1]))
+        _steps(matrix, held, entering, vectors, collected, series)
+        for k, (first, weights) in enumerate(windows):
+            low, high = max(done, first), min(done + count, first + len(weights))
+            if low < high:
+                value[k] += weights[low - first : high - first] @ series[low - done : high - done]
+                tail[k] = weights[high - first :].sum()
+        done += count
+    widest = int(np.diff(chain.starts).max(initial=0))
+    rounding = EPSILON * ((widest + 8) * np.minimum(done, 2 * rate * times + 300)[:, None] + size)
+    return Estimate(value, value * rounding + tail * peak)
+
+
+@kernel
+def _steps(
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    held: np.ndarray,
+    entering: np.ndarray,
+    vectors: np.ndarray,
+    collected: np.ndarray,
+    series: np.ndarray,
+) -> None:
+    starts, sources, probabilities, staying = matrix
+    for step in range(len(series)):
+        now, following = vectors[step & 1], vectors[1 - (step & 1)]
+        for measure in range(len(held)):
+            present = gained = 0.0
+            for i in range(len(now)):
+                present += held[measure, i] * now[i]
+                gained += entering[measure, i] * now[i]
+            series[step, measure] = present + collected[measure]
+            collected[measure] += gained
+        for j in range(len(now)):
+            total = staying[j] * now[j]
+            for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+                total += probabilities[k] * now[sources[k]]
+            following[j] = total if total > TINY else 0.0
+
+
+def by_squaring(chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget) -> Estimate:
+    """Uniformise over a very short time, then square the dense matrix: for small, stiff chains."""
+    size, total = len(chain), len(rewards)
+    rate = float(chain.exit_rates.max(initial=0)) or 1.0
+    jump = np.eye(total)
+    jump[chain.sources, chain.targets] = chain.rates / rate
+    jump[:size, size:] = chain.exits / rate
+    jump[np.arange(size), np.arange(size)] = (rate - chain.exit_rates) / rate
+    initial = np.concatenate([chain.initial, chain.initial_exits])
+    value, error = np.empty((2, len(times), rewards.shape[1]))
+    for k, time in enumerate(times):
+        # So short that a path is unlikely to need more jumps in it than the series has terms.
+        squarings = math.ceil(2 + np.logaddexp2(math.log2(rate) + math.log2(time or TINY), math.log2(total)))
+        jumps = rate * math.ldexp(time, -squarings)
+        matrix = np.eye(total)
+        for term in range(_TAYLOR_TERMS, 0, -1):
+            matrix = np.eye(total) + (jumps / term) * (jump @ matrix)
+        for done in range(squarings + 1):
+            budget.check()
+            report("solving the chain", (k + done / (squarings + 1)) / len(times))
+            if done:
+                matrix = matrix @ matrix
+            # Rescaling keeps rounding from doubling at each squaring.
+            matrix /= matrix.sum(axis=1, keepdims=True)
+            matrix[matrix < TINY] = 0
+        value[k] = initial @ matrix @ rewards
+        error[k] = value[k] * min(1e-6, EPSILON * 8 * (rate * time + total * squarings))
+    return Estimate(value, error)

@@ -1,0 +1,79 @@
+"""FIGARO 0 models, as EDF's KB3 exports them."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Mapping
+
+from bdmp.engine.rules import RuleSystem
+from bdmp.errors import NOWHERE, ModelError, Place, suggestion
+from bdmp.formats.figaro_rules import Lowering, full_name
+from bdmp.formats.figaro_syntax import FigaroFile, parse_figaro
+from bdmp.formats.text import FilePath, read_text
+from bdmp.model.base import Parameters, Quantity, Source
+
+MAX_MEGABYTES = 20
+
+
+class FigaroModel:
+    """A FIGARO 0 file. Its `parameters` are the numeric constants that its rules read."""
+
+    def __init__(
+        self, file: FigaroFile, target: str | None = None, overrides: Mapping[str, float] = {}
+    ) -> None:
+        self.file = file
+        self.target = target
+        self._overrides = overrides
+        lowering = Lowering(file, overrides)
+        self._system = lowering.system(target)
+        self.constants = lowering.constants
+        self.parameters = {k: v for k, v in lowering.constants.items() if k in lowering.read}
+
+    def rules(self) -> RuleSystem:
+        return self._system
+
+    def changed(
+        self, *, target: str | None = None, parameters: Mapping[str, Quantity] | None = None
+    ) -> FigaroModel:
+        """A copy with another target or other constants. `mu` alone is every object's `mu`."""
+        overrides = dict(self._overrides)
+        for name, quantity in (parameters or {}).items():
+            value = Parameters({}, Source()).evaluate(
+                quantity, "the parameter", NOWHERE, name, low=-math.inf
+            )[1]
+            overrides.update(dict.fromkeys(self._constants_named(name), value))
+        for name in overrides.keys() - self.parameters.keys():
+            raise ModelError(
+                f"no rule reads '{name}', so setting it would change nothing",
+                Place(self.file.path),
+                remedy="KB3 wrote its value into the rules: change it there and export again.",
+            )
+        return FigaroModel(self.file, self.target if target is None else target, overrides)
+
+    def _constants_named(self, name: str) -> list[str]:
+        if match := re.fullmatch(r"\s*(\w+)\s+(?:OF|DE)\s+(\w+)\s*", name):
+            name = full_name(match[1], match[2])
+        names = [known for known in self.constants if name in (known, known.partition("(")[0])]
+        if not names:
+            remedy = suggestion(name, self.constants)
+            raise ModelError(f"unknown parameter '{name}'", Place(self.file.path), remedy=remedy)
+        return names
+
+    def __repr__(self) -> str:
+        return f"<FIGARO model {self.file.path}: {len(self.file.objects)} objects>"
+
+
+def read_figaro(path: FilePath, target: str | None = None) -> FigaroModel:
+    text = read_text(path, MAX_MEGABYTES)
+    file = parse_figaro(text, os.fspath(path))
+    kinds = {found.kind for found in file.objects.values()}
+    # A file cut after a semicolon still parses, but KB3 always ends with one known object.
+    if "__ARBRE__" in file.steps and "GLOBAL_TYPE" in kinds and "FIGARO" not in kinds:
+        raise ModelError(
+            "this KB3 export is cut off: it lacks the object that ends one",
+            Place(file.path, text.count("\n") + 1),
+            remedy="Export it again. If it is whole, end it with: OBJECT last IS_A FIGARO;",
+        )
+    return FigaroModel(file, target)

@@ -1,0 +1,44 @@
+"""Opening model files, by their extension."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bdmp.errors import ModelError, Place
+from bdmp.formats.text import FilePath
+
+
+def load(
+    path: FilePath,
+    *,
+    target: str | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+) -> Any:
+    """Read and check a model: FIGARO 0 (.fi) or YAML (.yaml, .yml).
+
+    `target` is a condition that replaces the model's own failure. `parameters` gives other
+    values to some of its parameters.
+    """
+    extension = Path(path).suffix.lower()
+    model: Any
+    if extension == ".fi":
+        from bdmp.formats.figaro import read_figaro
+
+        model, target = read_figaro(path, target), None
+    elif extension in (".yaml", ".yml"):
+        from bdmp.formats.yaml_models import read_yaml
+
+        model = read_yaml(path)
+    else:
+        raise ModelError(
+            f"unknown kind of model file '{extension}'",
+            Place(os.fspath(path)),
+            remedy="Name it .fi for FIGARO 0, or .yaml.",
+        )
+    if target is not None or parameters:
+        model = model.changed(target=target, parameters=parameters)
+    model.rules()
+    return model

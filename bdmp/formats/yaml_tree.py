@@ -1,0 +1,158 @@
+"""YAML 1.2 as plain values that remember their lines, with limits on nesting and aliases."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError, events
+
+from bdmp.errors import ModelError, Place
+from bdmp.model.base import Source
+
+MAX_NESTING = 40
+MAX_VALUES = 1_000_000  # once aliases are expanded
+
+_NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_WORDS: dict[str, Any] = {
+    **dict.fromkeys(["true", "True", "TRUE"], True),
+    **dict.fromkeys(["false", "False", "FALSE"], False),
+    **dict.fromkeys(["", "~", "null", "Null", "NULL"], None),
+    **{sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in (".inf", ".Inf")},
+    **dict.fromkeys([".nan", ".NaN", ".NAN"], float("nan")),
+}
+
+
+class Table(dict[str, Any]):
+    """A YAML map. Keys are always text."""
+
+    source = Source()
+
+
+class Items(list[Any]):
+    """A YAML list."""
+
+    places: list[Place]
+
+
+def parse_yaml(text: str, path: str) -> Any:
+    # Editors and web pages put no-break spaces where YAML wants plain ones.
+    text = text.replace("\xa0", " ").replace("\u202f", " ")
+    try:
+        return _Reader(YAML(typ="safe", pure=True).parse(text), path).document()
+    except (YAMLError, AssertionError, ValueError, OverflowError) as error:
+        if isinstance(error, ModelError):
+            raise
+        raise _syntax_error(error, text, path) from None
+
+
+def _syntax_error(error: Exception, text: str, path: str) -> ModelError:
+    mark = getattr(error, "problem_mark", None) or getattr(error, "context_mark", None)
+    line = mark.line + 1 if mark else 1 + text.count("\n", 0, getattr(error, "position", 0))
+    lines = text.split("\n")
+    line = min(line, len(lines))
+    if "\t" in lines[line - 1].partition("#")[0]:
+        return ModelError("YAML does not allow this tab", Place(path, line), remedy="Use spaces.")
+    problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
+    remedy = "Check the indentation, colons and brackets here and on the line before."
+    if "end" in problem and "stream" in problem:
+        remedy = "Close the last bracket or quote. Is the file cut off?"
+    return ModelError(f"syntax error: {problem}", Place(path, line), remedy=remedy)
+
+
+class _Reader:
+    def __init__(self, stream: Iterator[Any], path: str) -> None:
+        self._stream, self._path = iter(stream), path
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._count = 0
+
+    def document(self) -> Any:
+        documents = []
+        for event in self._stream:
+            if isinstance(event, events.NodeEvent):
+                if documents:
+                    raise self._error(event, "a second YAML document", "Keep one model per file.")
+                documents.append(self._value(event, 0))
+        return documents[0] if documents else None
+
+    def _place(self, event: Any) -> Place:
+        return Place(self._path, event.start_mark.line + 1)
+
+    def _error(self, event: Any, problem: str, remedy: str) -> ModelError:
+        return ModelError(problem, self._place(event), remedy=remedy)
+
+    def _value(self, event: Any, depth: int) -> Any:
+        before = self._count
+        size = 1
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self._anchors:
+                problem = f"the alias *{event.anchor} is unknown or contains itself"
+                raise self._error(event, problem, "Define its anchor in full before using it.")
+            value, size = self._anchors[event.anchor]
+        elif event.tag not in (None, "!"):
+            raise self._error(event, f"the tag {event.tag} has no meaning here", "Remove it.")
+        elif isinstance(event, events.ScalarEvent):
+            value = event.value if event.style else _scalar(event.value)
+        elif depth >= MAX_NESTING:
+            problem = f"values nest more than {MAX_NESTING} levels deep"
+            raise self._error(event, problem, "Name the inner parts instead.")
+        elif isinstance(event, events.SequenceStartEvent):
+            value = self._list(depth + 1)
+        else:
+            value = self._table(event, depth + 1)
+        self._count += size
+        if self._count > MAX_VALUES:
+            problem = f"the file holds more than {MAX_VALUES:,} values once aliases are expanded"
+            raise self._error(event, problem, "Use fewer aliases.")
+        if event.anchor and not isinstance(event, events.AliasEvent):
+            self._anchors[event.anchor] = value, self._count - before
+        return value
+
+    def _list(self, depth: int) -> Items:
+        items = Items()
+        items.places = []
+        while not isinstance(event := next(self._stream), events.SequenceEndEvent):
+            items.append(self._value(event, depth))
+            items.places.append(self._place(event))
+        return items
+
+    def _table(self, start: Any, depth: int) -> Table:
+        table, places = Table(), {}
+        own: set[str] = set()
+        previous = None
+        while not isinstance(event := next(self._stream), events.MappingEndEvent):
+            if not isinstance(event, events.ScalarEvent):
+                raise self._error(event, "a key is not a plain name", "Write name: value.")
+            key = event.value
+            if isinstance(previous, events.ScalarEvent) and _split_by_comma(previous, event):
+                problem = f"'{previous.value},{key}' looks like a number with a decimal comma"
+                raise self._error(event, problem, f"Write {previous.value}.{key}.")
+            if key in own:
+                remedy = f"Keep one; the first is on line {places[key].line}."
+                raise self._error(event, f"the key '{key}' is repeated", remedy)
+            own.add(key)
+            previous = next(self._stream)
+            value = self._value(previous, depth)
+            if key == "<<" and isinstance(value, Table):
+                table.update({k: v for k, v in value.items() if k not in own})
+            else:
+                table[key] = value
+            places[key] = self._place(event)
+        table.source = Source(self._place(start), places)
+        return table
+
+
+def _split_by_comma(value: Any, key: Any) -> bool:
+    adjacent = key.start_mark.index == value.end_mark.index + 1 and key.start_mark.column > 0
+    return bool(adjacent and value.value[-1:].isdigit() and key.value[:1].isdigit())
+
+
+def _scalar(text: str) -> Any:
+    if text in _WORDS:
+        return _WORDS[text]
+    if not _NUMBER.fullmatch(text):
+        return text
+    if text.lstrip("+-").isdigit() and len(text) < 18:
+        return int(text) if str(int(text)) == text else text  # 007 may be a name
+    return float(text)

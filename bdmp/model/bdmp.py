@@ -1,0 +1,82 @@
+"""A Boolean logic Driven Markov Process: a fault tree with triggers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from bdmp.engine.rules import RuleSystem
+from bdmp.errors import ModelError
+from bdmp.model.base import BaseModel, Quantity
+from bdmp.model.leaves import Component, Leaf
+from bdmp.model.tree import Gate, Node, Trigger
+from bdmp.ordering import dependencies_first
+
+
+class Bdmp(BaseModel):
+    """The system has failed while the node `top` is true. Options are the model file's keys."""
+
+    def __init__(self, top: str, *, parameters: Mapping[str, Quantity] | None = None) -> None:
+        super().__init__(parameters)
+        self.top = self.as_name("top", top)
+        self.gates: dict[str, Gate] = {}
+        self.leaves: dict[str, Leaf] = {}
+        self.triggers: list[Trigger] = []
+
+    def leaf(self, name: str, **options: Any) -> None:
+        """Add a leaf, with `rate`, `standby_rate`, `on_demand`, `repair` and so on."""
+        self.add(Component.from_options(options, name))
+
+    def and_gate(self, name: str, *inputs: str, **options: Any) -> None:
+        self.add(Gate.from_options(options, name, "and", inputs))
+
+    def or_gate(self, name: str, *inputs: str, **options: Any) -> None:
+        self.add(Gate.from_options(options, name, "or", inputs))
+
+    def at_least_gate(self, name: str, at_least: int, *inputs: str, **options: Any) -> None:
+        """True while at least this many of the inputs are."""
+        self.add(Gate.from_options(options, name, "at_least", inputs, at_least))
+
+    def trigger(self, from_: str, to: str, /, **options: Any) -> None:
+        """`to` is solicited only while `from_` is true."""
+        self.triggers.append(Trigger.from_options(options, from_, to))
+
+    def add(self, node: Gate | Leaf) -> None:
+        if node.name in self.gates or node.name in self.leaves:
+            raise node.error("", "two nodes have this name", "Rename one of them.")
+        if isinstance(node, Gate):
+            self.gates[node.name] = node
+        else:
+            self.leaves[node.name] = node
+
+    @property
+    def nodes(self) -> dict[str, Node]:
+        return {**self.gates, **self.leaves}
+
+    def gates_bottom_up(self) -> list[Gate]:
+        """Every gate after its inputs. Refuses unknown names and cycles."""
+        nodes, gates = self.nodes, self.gates
+        self.check_known("top", [self.top], nodes, "node")
+        for gate in gates.values():
+            gate.check_known(gate.key, gate.inputs, nodes, "node")
+        for trigger in self.triggers:
+            trigger.check_known("from", [trigger.from_], nodes, "node")
+            trigger.check_known("to", [trigger.to], nodes, "node")
+        order, cycle = dependencies_first(gates, lambda n: [i for i in gates[n].inputs if i in gates])
+        if cycle:
+            raise ModelError(
+                f"the gates form a cycle: {' -> '.join(cycle)}",
+                gates[cycle[-2]].source.place,
+                element=cycle[-2],
+                remedy="Remove one of these links; a dependency between branches is a trigger.",
+            )
+        return [gates[name] for name in order]
+
+    def rules(self) -> RuleSystem:
+        from bdmp.model.bdmp_rules import lower
+
+        return lower(self)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.gates)} gates, {len(self.leaves)} leaves, {len(self.triggers)} triggers"
+        return f"<Bdmp {self.top}: {counts}>"

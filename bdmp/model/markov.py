@@ -1,0 +1,114 @@
+"""A Markov graph, written state by state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from bdmp.checks import check_sum_is_one
+from bdmp.engine import expr
+from bdmp.engine.expr import Term
+from bdmp.engine.rules import Event, Outcome, RuleSystem, Transition, Variable
+from bdmp.model.base import BaseModel, Element, Parameters, Quantity
+from bdmp.syntax.terms import Typed
+
+
+@dataclass
+class Arc(Element):
+    """A transition of a Markov graph."""
+
+    from_: str
+    to: str
+    rate: Quantity
+    repair: bool = False
+
+    def __post_init__(self) -> None:
+        self.from_, self.to = self.as_name("from", self.from_), self.as_name("to", self.to)
+        self.check_flags("repair")
+        if self.from_ == self.to:
+            raise self.error("to", "the transition leads back to its own state", "Remove it.")
+
+    @property
+    def title(self) -> str:
+        return f"{self.from_} -> {self.to}"
+
+
+def distribution(
+    owner: Element, key: str, given: object, states: Iterable[str], parameters: Parameters
+) -> dict[str, Term]:
+    """One state, or a map from state to probability, as a checked map."""
+    weights = given if isinstance(given, Mapping) else {owner.as_name(key, given): 1.0}
+    owner.check_known(key, map(str, weights), states, "state")
+    place = owner.source.at(key)
+    terms, total = {}, 0.0
+    for state, weight in weights.items():
+        what = f"the probability of '{state}'"
+        terms[str(state)], value = parameters.evaluate(weight, what, place, owner.title, high=1)
+        total += value
+    check_sum_is_one(total, place, owner.title or key)
+    return terms
+
+
+class MarkovChain(BaseModel):
+    """A continuous-time Markov graph. `initial` is a state, or a map from state to probability.
+
+    The states are those of the transitions, unless `states` lists them.
+    """
+
+    def __init__(
+        self,
+        initial: str | Mapping[str, Quantity],
+        failed: Iterable[str],
+        *,
+        states: Iterable[str] | None = None,
+        parameters: Mapping[str, Quantity] | None = None,
+    ) -> None:
+        super().__init__(parameters)
+        self.initial = initial
+        self.failed = self.as_names("failed", failed)
+        self.states = None if states is None else self.as_names("states", states)
+        self.transitions: list[Arc] = []
+
+    def transition(self, from_: str, to: str, /, rate: Quantity, *, repair: bool = False) -> None:
+        """Add a transition. Marking repairs lets methods count them and find long returns."""
+        self.transitions.append(Arc(from_, to, rate, repair))
+
+    def state_names(self) -> list[str]:
+        if self.states is not None:
+            return self.states
+        return list(dict.fromkeys(s for arc in self.transitions for s in (arc.from_, arc.to)))
+
+    def rules(self) -> RuleSystem:
+        parameters = self.resolved_parameters()
+        number = {name: k for k, name in enumerate(self.state_names())}
+        self.check_known("failed", self.failed, number, "state")
+        initial = distribution(self, "initial", self.initial, number, parameters)
+
+        def is_in(index: int) -> Term:
+            return expr.compare("=", expr.var("state"), index)
+
+        outcomes: dict[str, list[Outcome]] = {}
+        for arc in self.transitions:
+            arc.check_known("from", [arc.from_], number, "state")
+            arc.check_known("to", [arc.to], number, "state")
+            event = Event(arc.to, "repair" if arc.repair else "failure", arc.title)
+            outcome = Outcome(event, parameters.term(arc, "rate"), [("state", number[arc.to])])
+            outcomes.setdefault(arc.from_, []).append(outcome)
+        place = self.source.place
+        transitions = [Transition(is_in(number[s]), own, place=place) for s, own in outcomes.items()]
+        start = number[next(iter(initial))]
+        if len(initial) > 1:
+            start = len(number)
+            draws = [
+                Outcome(Event(state, "transition", f"starts in {state}"), p, [("state", number[state])])
+                for state, p in initial.items()
+            ]
+            transitions.append(Transition(is_in(start), draws, instantaneous=True, place=place))
+
+        names = {state: Typed(is_in(k), "boolean") for state, k in number.items()}
+        failure = self.failure(expr.any_of(*(names[state].term for state in self.failed)), names)
+        state = Variable("state", start, "integer", bounds=(0, len(number)))
+        return RuleSystem([state], [], transitions, failure, parameters.values, place)
+
+    def __repr__(self) -> str:
+        return f"<MarkovChain: {len(self.state_names())} states, {len(self.transitions)} transitions>"

@@ -1,0 +1,1 @@
+"""Parsing shared by every language we read: tokens, expressions and their types."""

@@ -1,0 +1,181 @@
+"""An LALR parser (lark) around the expression grammar that all our languages share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, Transformer, UnexpectedToken
+from lark.lexer import Lexer
+
+from bdmp.errors import ModelError, Place
+
+EXPRESSIONS = """
+?expression: conjunction | expression OR conjunction -> binary
+?conjunction: negation | conjunction AND negation -> binary
+?negation: comparison | NOT negation -> prefix
+?comparison: sum | sum COMPARE sum -> binary | sum EQUALS sum -> binary
+?sum: product | sum PLUS product -> binary | sum MINUS product -> binary
+?product: unary | product TIMES unary -> binary
+?unary: atom | atom POWER unary -> binary | MINUS unary -> prefix | PLUS unary -> prefix
+?atom: NUMBER -> literal | TRUTH -> literal | SYMBOL -> literal | reference
+     | _OPEN expression _CLOSE
+     | AT_LEAST sum _WITHIN _OPEN arguments _CLOSE -> at_least
+reference: NAME | NAME _OF NAME | NAME _OPEN arguments _CLOSE -> call
+arguments: expression (_COMMA expression)*
+"""
+
+OPERATORS = {
+    **dict.fromkeys(["<", "<=", ">", ">=", "<>", "!="], "COMPARE"),
+    **dict.fromkeys(["=", "=="], "EQUALS"),
+    **dict.fromkeys(["*", "/"], "TIMES"),
+    **dict.fromkeys(["**", "^"], "POWER"),
+    **{"+": "PLUS", "-": "MINUS", "(": "_OPEN", ")": "_CLOSE", ",": "_COMMA"},
+}
+_SPELLING = {"!=": "<>", "==": "=", "^": "**"}
+_VALUES = {"NAME": "a name", "NUMBER": "a number", "STRING": "a quoted text", "SYMBOL": "a 'value'"}
+
+
+class Syntax(NamedTuple):
+    """A parsed expression. The arguments of a literal or a name are text."""
+
+    op: str
+    args: list[Any]
+    line: int
+
+
+class Builder(Transformer[Token, Any]):
+    """Builds `Syntax` during the parse. Each language adds the methods of its own rules."""
+
+    def binary(self, parts: list[Any]) -> Syntax:
+        left, token, right = parts
+        op = token.type.lower() if token.type in ("AND", "OR") else token.value
+        op = _SPELLING.get(op, op)
+        if op == "-":
+            op, right = "+", Syntax("neg", [right], token.line)
+        if op not in ("and", "or", "+", "*"):
+            return Syntax(op, [left, right], token.line)
+        chain = left if left.op == op else Syntax(op, [left], token.line)
+        chain.args.append(right)
+        return chain
+
+    def prefix(self, parts: list[Any]) -> Syntax:
+        token, operand = parts
+        return Syntax({"NOT": "not", "MINUS": "neg", "PLUS": "+"}[token.type], [operand], token.line)
+
+    def literal(self, parts: list[Any]) -> Syntax:
+        return Syntax(parts[0].type.lower(), [parts[0].value], parts[0].line)
+
+    def reference(self, parts: list[Any]) -> Syntax:
+        return Syntax("name", [part.value for part in parts], parts[0].line)
+
+    def call(self, parts: list[Any]) -> Syntax:
+        return Syntax("call", [parts[0].value, *parts[1]], parts[0].line)
+
+    def at_least(self, parts: list[Any]) -> Syntax:
+        return Syntax("at_least", [parts[1], *parts[2]], parts[0].line)
+
+    def arguments(self, parts: list[Any]) -> list[Any]:
+        return parts
+
+
+class _NoLexer(Lexer):
+    """Tokens come from `Language._tokens`, which is faster and knows two sets of keywords."""
+
+    def __init__(self, *_: object) -> None: ...
+
+    def lex(self, *_: object) -> Iterator[Token]:
+        return iter(())
+
+
+class Language:
+    """`words` maps each keyword and operator to its terminal in the grammar.
+
+    `comment`, the `opening` of one, and `name` are regular expressions.
+    """
+
+    def __init__(
+        self,
+        grammar: str,
+        starts: list[str],
+        words: Mapping[str, str],
+        builder: Builder,
+        *,
+        comment: str = r"(?!)",
+        opening: str = r"(?!)",
+        name: str = r"[^\W\d]\w*",
+    ) -> None:
+        self._grammar, self._starts, self._builder = grammar + EXPRESSIONS, starts, builder
+        self._words = {**OPERATORS, **words}
+        operators = sorted((w for w in self._words if not w[0].isalpha()), key=len, reverse=True)
+        self._pattern = re.compile(
+            rf"""[^\S\n]*(?:(?P<NAME>{name})|(?P<blank>\n\s*|{comment}|\Z)|(?P<open>{opening})
+            |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+            |(?P<operator>{"|".join(map(re.escape, operators))})
+            |(?P<SYMBOL>'[^'\n]*')|(?P<STRING>"[^"]*")|(?P<stray>.))""",
+            re.VERBOSE | re.DOTALL,
+        )
+
+    @cached_property
+    def _parser(self) -> Lark:
+        terminals = sorted(set(re.findall(r"\b_?[A-Z][A-Z_]+\b", self._grammar)))
+        return Lark(
+            f"{self._grammar}\n%declare {' '.join(terminals)}\n",
+            parser="lalr",
+            lexer=_NoLexer,
+            start=self._starts,
+            transformer=self._builder,
+        )
+
+    def parse(self, text: str, start: str, place: Place, names: Container[str] = ()) -> Any:
+        """With a line in `place`, `text` is one value on that line; otherwise it is a file.
+
+        The words in `names` are names here even if they are keywords.
+        """
+        state = self._parser.parse_interactive("", start).parser_state
+        token = Token("$END", "", line=1)
+        try:
+            for token in self._tokens(text, place, names):
+                state.feed_token(token)
+            return state.feed_token(Token("$END", "", line=token.line), True)
+        except UnexpectedToken as error:
+            raise self._unexpected(error, text, place, whole_file=start == "file") from None
+
+    def _tokens(self, text: str, place: Place, names: Container[str]) -> Iterator[Token]:
+        line = 1
+        for match in self._pattern.finditer(text):
+            kind = match.lastgroup or ""
+            value = match[kind]
+            if kind == "blank":
+                line += value.count("\n")
+            elif kind == "operator" or (kind == "NAME" and value not in names):
+                yield Token(self._words.get(value, "NAME"), value, match.start(kind), line)
+            elif kind in ("stray", "open"):
+                place = place._replace(line=place.line or (line if place.file else None))
+                if kind == "stray" and value not in "'\"":
+                    raise ModelError(f"unexpected character {value!r}", place, remedy="Remove it.")
+                problem = f"a {'comment' if kind == 'open' else 'quote'} is never closed"
+                raise ModelError(problem, place, remedy="Close it. Is the file cut off?")
+            else:
+                quoted = kind in ("SYMBOL", "STRING")
+                yield Token(kind, value[1:-1] if quoted else value, match.start(kind), line)
+                line += value.count("\n")
+
+    def _unexpected(
+        self, error: UnexpectedToken, text: str, place: Place, whole_file: bool
+    ) -> ModelError:
+        token = error.token
+        shown = {terminal: f"'{word}'" for word, terminal in reversed(self._words.items())}
+        expected = sorted({**shown, **_VALUES}.get(t, "the end") for t in error.expected)
+        remedy = f"Expected {', '.join(expected[:12])}{', ...' if len(expected) > 12 else ''}."
+        at = token.start_pos or 0
+        if at and re.fullmatch(r"\d,\d", text[at - 1 : at + 2]):
+            remedy = "This looks like a decimal comma: write a point, as in 0.5."
+        problem = "it ends too early" if token.type == "$END" else f"unexpected '{token.value[:60]}'"
+        if not whole_file:
+            return ModelError(f"syntax error in '{text[:80]}': {problem}", place, remedy=remedy)
+        if token.type == "$END":
+            problem, remedy = "the file ends too early", f"Is it cut off? {remedy}"
+        return ModelError(f"syntax error: {problem}", Place(place.file, token.line), remedy=remedy)
