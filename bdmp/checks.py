@@ -41,15 +41,18 @@ def as_number(
     element: str | None = None,
 ) -> float:
     """A finite number between `low` and `high`."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1.7e308:
-        number = float(value)
-        if low <= number <= high and (number > 0 or not positive):
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
+        if math.isfinite(number) and low <= number <= high and (number > 0 or not positive):
             return number
     wanted = " above 0" if positive else f" of {low:g} or more" if low > -math.inf else ""
     if high < math.inf:
         wanted = f" above 0 and up to {high:g}" if positive else f" from {low:g} to {high:g}"
     raise ModelError(
-        f"{what} is {_shown(value)}", place, element=element, remedy=f"Give a finite number{wanted}."
+        f"{what} is {_shown(value)}",
+        place,
+        element=element,
+        remedy=f"Give a finite number{wanted}.",
     )
 
 
@@ -70,7 +73,10 @@ def as_count(
             return count
     wanted = f"of {low} or more" if high == 2**62 else f"from {low} to {high}"
     raise ModelError(
-        f"{what} is {_shown(value)}", place, element=element, remedy=f"Give a whole number {wanted}."
+        f"{what} is {_shown(value)}",
+        place,
+        element=element,
+        remedy=f"Give a whole number {wanted}.",
     )
 
 

@@ -35,7 +35,7 @@ class ModelError(ValueError):
         self.remedy = remedy
 
     def __str__(self) -> str:
-        where = ", ".join(filter(None, [self.file, self.line and f"line {self.line}"]))
+        where = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         message = ": ".join(filter(None, [where, self.element, self.problem]))
         return f"{message}. {self.remedy}" if self.remedy else message
 

@@ -7,10 +7,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.cpython.unsafe import numbers
 
 from bdmp.budget import report
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Single instructions, for use inside kernels.
+leading_zeros: Any = numbers.leading_zeros
+trailing_zeros: Any = numbers.trailing_zeros
 
 COMPILING = "compiling kernels (first run only)"
 
@@ -21,7 +26,7 @@ def kernel(function: F) -> F:
     A kernel fills arrays that its caller allocates and returns within a fraction of a second,
     because Python only sees Ctrl-C between kernels.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder anywhere

@@ -1,0 +1,22 @@
+"""Sequence explorers after EDF's FIGSEQ: SN and SRI."""
+
+from typing import TYPE_CHECKING
+
+from bdmp import lazy
+
+if TYPE_CHECKING:
+    from figseq_like.no_return import SriCurve, sri
+    from figseq_like.normal import SnCurve, sn
+    from figseq_like.ranking import Sequence
+
+__all__ = ["Sequence", "SnCurve", "SriCurve", "sn", "sri"]
+__getattr__ = lazy.exports(
+    __name__,
+    {
+        "Sequence": "ranking",
+        "SnCurve": "normal",
+        "SriCurve": "no_return",
+        "sn": "normal",
+        "sri": "no_return",
+    },
+)

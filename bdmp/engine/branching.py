@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bdmp.checks import SUM_TOLERANCE
 from bdmp.engine.machine import Choices
-from bdmp.jit import kernel
+from bdmp.jit import kernel, trailing_zeros
 
 _ONE = np.uint64(1)
 
@@ -34,11 +31,13 @@ def list_outcomes(
     for w in range(len(mask)):
         enabled = observed[row, w] & mask[w]
         while enabled:
-            bit: Any = trailing_zeros(enabled)
+            bit = trailing_zeros(enabled)
             enabled &= enabled - _ONE
             transition = np.uint32(64 * w + np.int64(bit))
             total = 0.0
-            for k in range(choices.first_outcome[transition], choices.first_outcome[transition + 1]):
+            for k in range(
+                choices.first_outcome[transition], choices.first_outcome[transition + 1]
+            ):
                 outcome = np.uint32(k)
                 word = choices.weight_word[outcome]
                 weight = choices.weight[outcome] if word < 0 else values[row, word]

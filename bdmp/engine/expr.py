@@ -40,6 +40,8 @@ class Expr:
     """An operation: `var`, `param`, `not`, `and`, `or`, `at_least`, `if`, or one named above."""
 
     __slots__ = ("args", "depth", "name", "op")
+    op: str
+    args: tuple[Term, ...]
 
     def __init__(self, op: str, *args: Term, name: str = "") -> None:
         if op in _CHAINED and isinstance(args[0], Expr) and args[0].op == op:

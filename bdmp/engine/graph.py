@@ -46,7 +46,7 @@ class StateGraph:
         self.successors = Successors(machine, absorbing=absorbing, labelled=labelled)
         self.store = StateStore(machine.layout.words)
         self.generated = 0
-        self._budget = budget
+        self.budget = budget
         self._absorbing = absorbing
         self._edges = 0
         self._batch = 64
@@ -89,7 +89,7 @@ class StateGraph:
         done = 0
         while done < len(states):
             # Growing an array copies it, and the solvers need room too.
-            self._budget.check(2 * self.nbytes)
+            self.budget.check(2 * self.nbytes)
             batch = slice(done, done + self._batch)
             try:
                 expansion = self.successors(self.store.states[states[batch]], floors[batch])

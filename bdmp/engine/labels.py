@@ -33,7 +33,9 @@ class Labels:
         labels = labels.copy()
         for column in fired.T:
             rows = np.flatnonzero(column >= 0)
-            keys = (labels[rows].astype(np.uint64) << np.uint64(32)) | column[rows].astype(np.uint64)
+            keys = (labels[rows].astype(np.uint64) << np.uint64(32)) | column[rows].astype(
+                np.uint64
+            )
             labels[rows] = self._trie.add(keys.reshape(-1, 1))
         return labels
 

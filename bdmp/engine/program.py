@@ -192,7 +192,9 @@ class _Writer:
         copies = [self._copy(wire) for wire in following]
         for wire, register, copy in zip(carries, held, copies, strict=True):
             numeric = self._circuit.is_numeric(wire)
-            self._emit(*((vm.DIFFERS, register, copy) if numeric else (vm.CHANGED, register, 2 * copy)))
+            self._emit(
+                *((vm.DIFFERS, register, copy) if numeric else (vm.CHANGED, register, 2 * copy))
+            )
             self._free[numeric].append(copy)
         self._emit(vm.AGAIN, 0, top, MAX_ROUNDS)
         self.culprits[len(self.code) - 1] = about

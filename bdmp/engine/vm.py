@@ -123,7 +123,7 @@ def _execute(
             if changed:
                 if rounds > b:
                     return at
-                changed, at = False, np.int64(a) - 1
+                changed, at = False, int(a) - 1
         elif op == NUMBER:
             for i in range(lanes):
                 numbers[d, i] = constants[a]

@@ -64,7 +64,7 @@ def cut(graph: StateGraph, kept: np.ndarray, extra_sink: int | None = None) -> C
     """The chain of the expanded states `kept`. The state `extra_sink` becomes sink 2."""
     rows = graph.rows
     index = np.full(len(graph), -2, np.int32)  # sink k is -1 - k
-    index[FAILED], index[kept] = -1, np.arange(len(kept))
+    index[kept], index[FAILED] = np.arange(len(kept)), -1
     if extra_sink is not None:
         index[extra_sink] = -3
     listed = np.append(kept, START).astype(np.int64)

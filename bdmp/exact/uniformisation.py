@@ -148,7 +148,9 @@ def by_squaring(chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Bu
     value, error = np.empty((2, len(times), rewards.shape[1]))
     for k, time in enumerate(times):
         # So short that a path is unlikely to need more jumps in it than the series has terms.
-        squarings = math.ceil(2 + np.logaddexp2(math.log2(rate) + math.log2(time or TINY), math.log2(total)))
+        squarings = math.ceil(
+            2 + np.logaddexp2(math.log2(rate) + math.log2(time or TINY), math.log2(total))
+        )
         jumps = rate * math.ldexp(time, -squarings)
         matrix = np.eye(total)
         for term in range(_TAYLOR_TERMS, 0, -1):

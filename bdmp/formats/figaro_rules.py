@@ -152,7 +152,9 @@ class Lowering(Translator):
             self.element = found.name
             for names, guard, then, otherwise, line in found.interactions:
                 place = Place(self.file.path, line)
-                rule = Rule(self._guard(guard), self._actions(then), self._actions(otherwise), place)
+                rule = Rule(
+                    self._guard(guard), self._actions(then), self._actions(otherwise), place
+                )
                 for name in names or [default]:
                     name = default if name in _DEFAULT_STEPS else name
                     if name not in steps:
@@ -196,7 +198,9 @@ class Lowering(Translator):
             own = self._variables.get(full_name(alternative.name, found.name))
             if not effects and alternative.kind == "FAULT" and own and own.kind == "boolean":
                 effects = [(own.name, True)]
-            outcomes.append(Outcome(_event(found, rule, alternative, instantaneous), weight, effects))
+            outcomes.append(
+                Outcome(_event(found, rule, alternative, instantaneous), weight, effects)
+            )
         place = Place(self.file.path, rule.alternatives[0].line)
         return Transition(self._guard(rule.guard), outcomes, instantaneous, place)
 

@@ -219,7 +219,8 @@ _FIGARO = Language(
     {
         **{english: terminal for terminal, english, _ in _KEYWORDS},
         **{french: terminal for terminal, _, french in _KEYWORDS},
-        **{";": "_END", "<--": "_ASSIGN"},
+        ";": "_END",
+        "<--": "_ASSIGN",
     },
     _FigaroBuilder(),
     comment=r"\(\*.*?\*\)",

@@ -33,7 +33,9 @@ def read_text(path: FilePath, max_megabytes: int) -> str:
             data = file.read(max_megabytes * 10**6 + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise ModelError(f"cannot read the file ({reason})", place, remedy="Check its path.") from None
+        raise ModelError(
+            f"cannot read the file ({reason})", place, remedy="Check its path."
+        ) from None
     if len(data) > max_megabytes * 10**6:
         problem = f"the file is larger than the limit of {max_megabytes} MB for its format"
         raise ModelError(problem, place, remedy="Check that it is a model; if so, split it.")

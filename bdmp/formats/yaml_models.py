@@ -77,7 +77,9 @@ def _named(root: Table, key: str) -> Iterator[tuple[str, Table]]:
 def _listed(root: Table, key: str) -> list[Table]:
     items = root.get(key, Items())
     if not isinstance(items, Items):
-        raise ModelError(f"'{key}' is not a list", root.source.at(key), remedy="Start items with -.")
+        raise ModelError(
+            f"'{key}' is not a list", root.source.at(key), remedy="Start items with -."
+        )
     return [_table(item, f"an item of '{key}'", items.places[k]) for k, item in enumerate(items)]
 
 

@@ -68,7 +68,7 @@ class _Reader:
         self._count = 0
 
     def document(self) -> Any:
-        documents = []
+        documents: list[Any] = []
         for event in self._stream:
             if isinstance(event, events.NodeEvent):
                 if documents:
@@ -118,7 +118,8 @@ class _Reader:
         return items
 
     def _table(self, start: Any, depth: int) -> Table:
-        table, places = Table(), {}
+        table = Table()
+        places: dict[str, Place] = {}
         own: set[str] = set()
         previous = None
         while not isinstance(event := next(self._stream), events.MappingEndEvent):

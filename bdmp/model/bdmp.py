@@ -62,7 +62,9 @@ class Bdmp(BaseModel):
         for trigger in self.triggers:
             trigger.check_known("from", [trigger.from_], nodes, "node")
             trigger.check_known("to", [trigger.to], nodes, "node")
-        order, cycle = dependencies_first(gates, lambda n: [i for i in gates[n].inputs if i in gates])
+        order, cycle = dependencies_first(
+            gates, lambda n: [i for i in gates[n].inputs if i in gates]
+        )
         if cycle:
             raise ModelError(
                 f"the gates form a cycle: {' -> '.join(cycle)}",
@@ -78,5 +80,7 @@ class Bdmp(BaseModel):
         return lower(self)
 
     def __repr__(self) -> str:
-        counts = f"{len(self.gates)} gates, {len(self.leaves)} leaves, {len(self.triggers)} triggers"
+        counts = (
+            f"{len(self.gates)} gates, {len(self.leaves)} leaves, {len(self.triggers)} triggers"
+        )
         return f"<Bdmp {self.top}: {counts}>"

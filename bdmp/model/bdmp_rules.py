@@ -43,7 +43,10 @@ def lower(model: Bdmp) -> RuleSystem:
         *((f"S({name})", leaf.failed) for name, leaf in leaves.items()),
         *((f"S({gate.name})", _truth(gate)) for gate in gates),
         *(
-            (f"solicited({node.name})", _solicitation(node, parents[node.name], triggers[node.name]))
+            (
+                f"solicited({node.name})",
+                _solicitation(node, parents[node.name], triggers[node.name]),
+            )
             for node in top_down
         ),
     ]

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bdmp.engine import expr
 from bdmp.engine.expr import Term, all_of, any_of, not_, var
 from bdmp.engine.rules import Assignment, Event, EventKind, Outcome, Transition, Variable
-from bdmp.engine import expr
 from bdmp.model.base import Parameters, Quantity
 from bdmp.model.tree import Node
 
@@ -68,7 +68,9 @@ class Component(Leaf):
         self.check_flags("demand_at_start")
         if self.on_demand is None:
             if self.rate is None and self.standby_rate is None:
-                raise self.error("", "the leaf cannot fail", "Give rate, standby_rate or on_demand.")
+                raise self.error(
+                    "", "the leaf cannot fail", "Give rate, standby_rate or on_demand."
+                )
             if self.after or not self.demand_at_start:
                 key = "after" if self.after else "demand_at_start"
                 raise self.error(key, f"'{key}' concerns demands", "Add on_demand, or remove it.")
@@ -98,7 +100,10 @@ class Component(Leaf):
         # do nothing else; with a rate too, the leaf is a driven process that switches at once.
         held = self.rate is None and self.standby_rate is None
         stays_armed = var(armed) if held else all_of(var(armed), not_(var(down)))
-        result.variables += [Variable(armed, self.demand_at_start), Variable(self.own("demanded"), reset=True)]
+        result.variables += [
+            Variable(armed, self.demand_at_start),
+            Variable(self.own("demanded"), reset=True),
+        ]
         result.memory += [
             (armed, any_of(not_(drive.solicited), stays_armed)),
             (self.own("demanded"), all_of(drive.solicited, var(armed))),

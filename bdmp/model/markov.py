@@ -91,16 +91,20 @@ class MarkovChain(BaseModel):
         for arc in self.transitions:
             arc.check_known("from", [arc.from_], number, "state")
             arc.check_known("to", [arc.to], number, "state")
-            event = Event(arc.to, "repair" if arc.repair else "failure", arc.title)
+            event = Event(arc.to, "repair" if arc.repair else "failure", arc.to)
             outcome = Outcome(event, parameters.term(arc, "rate"), [("state", number[arc.to])])
             outcomes.setdefault(arc.from_, []).append(outcome)
         place = self.source.place
-        transitions = [Transition(is_in(number[s]), own, place=place) for s, own in outcomes.items()]
+        transitions = [
+            Transition(is_in(number[s]), own, place=place) for s, own in outcomes.items()
+        ]
         start = number[next(iter(initial))]
         if len(initial) > 1:
             start = len(number)
             draws = [
-                Outcome(Event(state, "transition", f"starts in {state}"), p, [("state", number[state])])
+                Outcome(
+                    Event(state, "transition", f"starts in {state}"), p, [("state", number[state])]
+                )
                 for state, p in initial.items()
             ]
             transitions.append(Transition(is_in(start), draws, instantaneous=True, place=place))
@@ -111,4 +115,6 @@ class MarkovChain(BaseModel):
         return RuleSystem([state], [], transitions, failure, parameters.values, place)
 
     def __repr__(self) -> str:
-        return f"<MarkovChain: {len(self.state_names())} states, {len(self.transitions)} transitions>"
+        return (
+            f"<MarkovChain: {len(self.state_names())} states, {len(self.transitions)} transitions>"
+        )

@@ -11,8 +11,14 @@ from bdmp.syntax.terms import Translator, Typed
 MAX_LENGTH = 100_000
 
 _KEYWORDS = {
-    **{"and": "AND", "or": "OR", "not": "NOT", "true": "TRUTH", "false": "TRUTH"},
-    **{"at_least": "AT_LEAST", "within": "_WITHIN", "of": "_OF"},
+    "and": "AND",
+    "or": "OR",
+    "not": "NOT",
+    "true": "TRUTH",
+    "false": "TRUTH",
+    "at_least": "AT_LEAST",
+    "within": "_WITHIN",
+    "of": "_OF",
 }
 _FORMULA = Language(
     "formula: expression -> arguments\n",
@@ -60,7 +66,9 @@ class Names(Translator):
 
     def lookup(self, name: str, owner: str | None, node: Syntax) -> Typed:
         if owner is not None and name != self._attribute:
-            raise self.error(node, f"unknown function or attribute '{name}'", f"Write {owner} alone.")
+            raise self.error(
+                node, f"unknown function or attribute '{name}'", f"Write {owner} alone."
+            )
         name = owner or name
         if name not in self._names:
             raise self.error(node, f"unknown name '{name}'", suggestion(name, self._names))

@@ -32,7 +32,11 @@ OPERATORS = {
     **dict.fromkeys(["=", "=="], "EQUALS"),
     **dict.fromkeys(["*", "/"], "TIMES"),
     **dict.fromkeys(["**", "^"], "POWER"),
-    **{"+": "PLUS", "-": "MINUS", "(": "_OPEN", ")": "_CLOSE", ",": "_COMMA"},
+    "+": "PLUS",
+    "-": "MINUS",
+    "(": "_OPEN",
+    ")": "_CLOSE",
+    ",": "_COMMA",
 }
 _SPELLING = {"!=": "<>", "==": "=", "^": "**"}
 _VALUES = {"NAME": "a name", "NUMBER": "a number", "STRING": "a quoted text", "SYMBOL": "a 'value'"}
@@ -63,7 +67,9 @@ class Builder(Transformer[Token, Any]):
 
     def prefix(self, parts: list[Any]) -> Syntax:
         token, operand = parts
-        return Syntax({"NOT": "not", "MINUS": "neg", "PLUS": "+"}[token.type], [operand], token.line)
+        return Syntax(
+            {"NOT": "not", "MINUS": "neg", "PLUS": "+"}[token.type], [operand], token.line
+        )
 
     def literal(self, parts: list[Any]) -> Syntax:
         return Syntax(parts[0].type.lower(), [parts[0].value], parts[0].line)
@@ -173,7 +179,9 @@ class Language:
         at = token.start_pos or 0
         if at and re.fullmatch(r"\d,\d", text[at - 1 : at + 2]):
             remedy = "This looks like a decimal comma: write a point, as in 0.5."
-        problem = "it ends too early" if token.type == "$END" else f"unexpected '{token.value[:60]}'"
+        problem = (
+            "it ends too early" if token.type == "$END" else f"unexpected '{token.value[:60]}'"
+        )
         if not whole_file:
             return ModelError(f"syntax error in '{text[:80]}': {problem}", place, remedy=remedy)
         if token.type == "$END":

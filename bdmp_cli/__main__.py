@@ -1,0 +1,3 @@
+from bdmp_cli.main import main
+
+main()

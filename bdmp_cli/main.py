@@ -1,0 +1,70 @@
+"""The entry point: its commands, and how errors become messages and exit statuses."""
+
+from __future__ import annotations
+
+import functools
+import gc
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import bdmp
+from bdmp_cli import check, solve
+from bdmp_cli.output import BAD_INPUT, INTERRUPTED, OUT_OF_BUDGET, warn
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bdmp {bdmp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Dependability of dynamic systems, with guaranteed bounds.
+
+    Exit status: 0 done, 2 bad input, 3 a budget ended the work.
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            return command(**options)
+        except bdmp.ModelError as error:
+            status, message = BAD_INPUT, f"error: {error}"
+        except bdmp.LimitError as error:
+            status, message = OUT_OF_BUDGET, f"stopped: {error}"
+        except MemoryError:
+            status, message = OUT_OF_BUDGET, "stopped: out of memory. Lower --memory-limit."
+        except KeyboardInterrupt:
+            status, message = INTERRUPTED, "interrupted"
+        warn(message)
+        raise typer.Exit(status)
+
+    return run
+
+
+for _command in (solve.solve, solve.sequences, check.check):
+    app.command()(_guarded(_command))
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy console cannot show every name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Scanning numba's many objects, as they load and again at exit, is a third of a short run.
+    gc.set_threshold(500_000)
+    try:
+        app(prog_name="bdmp")
+    finally:
+        gc.freeze()

@@ -1,0 +1,49 @@
+"""The methods by their names on the command line."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from enum import StrEnum
+from importlib import import_module
+from typing import Any
+
+from bdmp import ModelError
+
+
+class Method(StrEnum):
+    auto = "auto"
+    exact = "exact"
+    sn = "sn"
+    sri = "sri"
+
+
+class Measure(StrEnum):
+    unreliability = "unreliability"
+    unavailability = "unavailability"
+
+
+_FUNCTIONS = {
+    ("auto", "unreliability"): "bdmp.exact:unreliability",
+    ("auto", "unavailability"): "bdmp.exact:unavailability",
+    ("exact", "unreliability"): "bdmp.exact:unreliability",
+    ("exact", "unavailability"): "bdmp.exact:unavailability",
+    ("sn", "unreliability"): "figseq_like:sn",
+    ("sri", "unreliability"): "figseq_like:sri",
+}
+
+
+def chosen(method: str, measure: str, **options: Any) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """A method's function and the options that were given, none of which it may ignore."""
+    if (method, measure) not in _FUNCTIONS:
+        able = " or ".join(name for name, offered in _FUNCTIONS if offered == measure)
+        raise ModelError(f"{method} does not give the {measure}", remedy=f"Use --method {able}.")
+    module, name = _FUNCTIONS[method, measure].split(":")
+    function = getattr(import_module(module), name)
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in given:
+        if key not in inspect.signature(function).parameters:
+            flag = "--" + key.replace("_", "-")
+            problem = f"{flag} has no meaning for the {measure} by --method {method}"
+            raise ModelError(problem, remedy="Remove it, or choose another method.")
+    return function, given

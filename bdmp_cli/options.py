@@ -1,0 +1,59 @@
+"""The arguments and options that commands share."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bdmp
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file.", show_default=False)]
+Times = Annotated[
+    list[float], Option("--time", "-t", metavar="T", help="Mission time; repeat for several.")
+]
+Target = Annotated[
+    str | None, Option(metavar="CONDITION", help="What counts as failure, as in 'S(UE_1)'.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a parameter; repeatable.")
+]
+Output = Annotated[Format, Option("--format", help="JSON and CSV go alone to standard output.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Also save a plot: .png, .svg or .pdf.")]
+Rtol = Annotated[float | None, Option(metavar="R", help="Relative width to reach.")]
+Cutoff = Annotated[
+    float | None, Option(metavar="P", help="Truncate below this probability (default 1e-12).")
+]
+MaxLength = Annotated[int | None, Option(metavar="N", help="Truncate past N timed transitions.")]
+MaxFailures = Annotated[int | None, Option(metavar="N", help="Truncate past N failures.")]
+MaxRepairs = Annotated[int | None, Option(metavar="N", help="Truncate past N repairs.")]
+MaxStates = Annotated[
+    int | None, Option(metavar="N", help="Largest chain to build whole (default 5,000,000).")
+]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
+MemoryLimit = Annotated[float | None, Option(metavar="GB", help="Stop at this memory (default 4).")]
+
+
+def pairs(settings: list[str] | None, flag: str) -> dict[str, str]:
+    """NAME=VALUE options as a map."""
+    found: dict[str, str] = {}
+    for setting in settings or []:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise bdmp.ModelError(f"cannot read {flag} '{setting}'", remedy="Write NAME=VALUE.")
+        if found.setdefault(name, value) != value:
+            raise bdmp.ModelError(f"{flag} gives '{name}' twice", remedy="Keep one.")
+    return found
+
+
+def open_model(path: Path, target: str | None, settings: list[str] | None) -> Any:
+    return bdmp.load(path, target=target, parameters=pairs(settings, "--set"))

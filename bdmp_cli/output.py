@@ -1,0 +1,123 @@
+"""Tables, JSON, CSV, plots and progress. Users' text is never read as markup or formula."""
+
+from __future__ import annotations
+
+import io
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from bdmp.errors import ModelError, Place
+from bdmp_cli.options import Format
+
+if TYPE_CHECKING:
+    from bdmp.tabular import Table
+
+BAD_INPUT, OUT_OF_BUDGET, INTERRUPTED = 2, 3, 130
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
+
+
+def warn(message: str) -> None:
+    print(_printable(message), file=sys.stderr)
+
+
+def note(text: str) -> None:
+    print(_printable(text))
+
+
+def show(form: Format, data: Any, table: Table) -> None:
+    """Print `data` as JSON, or `table` as CSV or for reading."""
+    if form == Format.json:
+        import json
+
+        print(json.dumps(data, indent=2, allow_nan=False))
+    elif form == Format.csv:
+        from bdmp.tabular import csv_text
+
+        print(csv_text(table), end="")
+    else:
+        print_table(table)
+
+
+def print_table(table: Table) -> None:
+    import rich.box
+    import rich.console
+    import rich.table
+    from rich.text import Text
+
+    from bdmp.tabular import cell_text
+
+    grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for k, name in enumerate(table.header):
+        words = any(isinstance(row[k], str) for row in table.rows)
+        grid.add_column(Text(_printable(name)), overflow="fold", no_wrap=not words)
+    for row in table.rows:
+        cells = zip(table.header, row, strict=True)
+        texts = (f"{c:.2%}" if name == "share" else cell_text(c) for name, c in cells)
+        grid.add_row(*(Text(_printable(text)) for text in texts))
+    console = rich.console.Console(width=None if sys.stdout.isatty() else 10_000)
+    console.print(Text(_printable(table.title), style="bold"))
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def finish(converged: bool, stats: dict[str, Any]) -> None:
+    if not converged:
+        warn(f"stopped early ({stats.get('stopped_by', 'budget')}); the bounds still hold")
+        raise typer.Exit(OUT_OF_BUDGET)
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuse a plot that could not be saved before the work, not after it."""
+    if path is not None and path.suffix.lower() not in _PLOT_FORMATS:
+        remedy = f"End its name with {', '.join(_PLOT_FORMATS)}."
+        raise ModelError("unknown kind of picture", Place(str(path)), remedy=remedy)
+    if path is not None and not path.parent.is_dir():
+        raise ModelError("the folder does not exist", Place(str(path)), remedy="Create it.")
+
+
+def save_plot(path: Path | None, plot: Callable[[], Any]) -> None:
+    if path is None:
+        return
+    import matplotlib
+    import numpy as np
+
+    from bdmp.formats.text import write_whole
+
+    matplotlib.use("agg")
+    picture = io.BytesIO()
+    np.ravel(plot())[0].figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
+    write_whole(path, picture.getvalue())
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show the running method's progress on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    from bdmp.budget import listening
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(SpinnerColumn(), *columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("reading the model", total=None)
+
+        def update(text: str, fraction: float | None) -> None:
+            bar.tasks[0].total = None if fraction is None else 1
+            bar.update(task, description=_printable(text), completed=min(fraction or 0, 0.99))
+
+        with listening(update):
+            yield

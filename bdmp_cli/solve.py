@@ -1,0 +1,127 @@
+"""`bdmp solve` and `bdmp sequences`."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+from typer import Option
+
+from bdmp import ModelError
+from bdmp_cli import options as opt
+from bdmp_cli import output
+from bdmp_cli.methods import Measure, Method, chosen
+from bdmp_cli.options import Format
+
+_SEQUENCES_SHOWN = 5
+_CURVE_KEYS = ("times", "value", "lower", "upper")
+
+
+class Explorer(StrEnum):
+    sn = "sn"
+    sri = "sri"
+
+
+def solve(
+    model: opt.ModelFile,
+    times: opt.Times,
+    method: Annotated[Method, Option(help="How to compute it.")] = Method.auto,
+    measure: Annotated[Measure, Option(help="What to compute.")] = Measure.unreliability,
+    target: opt.Target = None,
+    settings: opt.Settings = None,
+    rtol: opt.Rtol = None,
+    cutoff: opt.Cutoff = None,
+    max_length: opt.MaxLength = None,
+    max_failures: opt.MaxFailures = None,
+    max_repairs: opt.MaxRepairs = None,
+    max_states: opt.MaxStates = None,
+    time_limit: opt.TimeLimit = None,
+    memory_limit: opt.MemoryLimit = None,
+    form: opt.Output = Format.table,
+    plot: opt.Plot = None,
+) -> None:
+    """Compute the unreliability or the unavailability at mission times."""
+    from bdmp.curve import MEANING
+    from bdmp.tabular import table_of
+
+    output.check_plot(plot)
+    with output.progress():
+        function, given = chosen(
+            method,
+            measure,
+            rtol=rtol,
+            cutoff=cutoff,
+            max_length=max_length,
+            max_failures=max_failures,
+            max_repairs=max_repairs,
+            max_states=max_states,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
+        )
+        curve = function(opt.open_model(model, target, settings), times, **given)
+    output.show(form, curve.to_dict(), table_of(curve))
+    if form == Format.table:
+        print()
+        output.note(f"{MEANING[curve.guarantee].capitalize()}.")
+        _print_details(curve)
+        if getattr(curve, "sequences", None):
+            from figseq_like.ranking import sequence_table
+
+            print()
+            output.print_table(sequence_table(curve.sequences[:_SEQUENCES_SHOWN]))
+    output.save_plot(plot, curve.plot)
+    output.finish(curve.converged, curve.stats)
+
+
+def sequences(
+    model: opt.ModelFile,
+    time: Annotated[
+        float | None, Option("--time", "-t", metavar="T", help="Mission time; SN needs it.")
+    ] = None,
+    method: Annotated[Explorer | None, Option(help="Default: sn with a time, else sri.")] = None,
+    top: Annotated[int, Option(metavar="N", help="How many sequences to list.")] = 20,
+    target: opt.Target = None,
+    settings: opt.Settings = None,
+    cutoff: opt.Cutoff = None,
+    max_length: opt.MaxLength = None,
+    max_failures: opt.MaxFailures = None,
+    max_repairs: opt.MaxRepairs = None,
+    time_limit: opt.TimeLimit = None,
+    memory_limit: opt.MemoryLimit = None,
+    form: opt.Output = Format.table,
+) -> None:
+    """Rank the sequences of events that lead to failure."""
+    from bdmp.tabular import table_of
+    from figseq_like.ranking import sequence_table
+
+    if method == Explorer.sn and time is None:
+        raise ModelError("SN needs a mission time", remedy="Add -t, or use --method sri.")
+    with output.progress():
+        function, given = chosen(
+            method or ("sri" if time is None else "sn"),
+            Measure.unreliability,
+            max_sequences=top,
+            cutoff=cutoff,
+            max_length=max_length,
+            max_failures=max_failures,
+            max_repairs=max_repairs,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
+        )
+        curve = function(opt.open_model(model, target, settings), time or 0, **given)
+    data = {k: v for k, v in curve.to_dict().items() if time is not None or k not in _CURVE_KEYS}
+    output.show(form, data, sequence_table(curve.sequences))
+    if form == Format.table:
+        print()
+        if time is not None:
+            output.print_table(table_of(curve))
+        _print_details(curve)
+    output.finish(curve.converged, curve.stats)
+
+
+def _print_details(curve: Any) -> None:
+    """The method's own figures, then its counts."""
+    from bdmp.tabular import cell_text
+
+    own = {key: value for key, value in vars(curve).items() if isinstance(value, float)}
+    counts = {k: round(v, 2) if "seconds" in k else v for k, v in curve.stats.items()}
+    for figures in filter(None, (own, counts)):
+        output.note(", ".join(f"{key} {cell_text(value)}" for key, value in figures.items()))

@@ -1,0 +1,144 @@
+"""Excursions from the initial state: what SRI and the methods built on it explore."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from bdmp.budget import Budget, Exhausted, report
+from bdmp.engine.graph import FAILED, START, Rows, StateGraph
+from bdmp.engine.machine import Machine
+from bdmp.exact.absorption import Absorption
+from bdmp.exact.chain import Chain, cut
+from bdmp.exact.region import Region
+from bdmp.jit import kernel
+from figseq_like.truncation import UNLIMITED, Truncation
+
+ROUNDING = 1e-12  # added to upper bounds, relatively
+FAILURE, UNEXPLORED, RETURN = range(3)  # the sinks of the chain
+
+
+@dataclass(frozen=True)
+class Excursions:
+    """The chain of the states kept. Its state 0 is home, and a return there is a sink.
+
+    Home is the initial state or, where demands at time 0 make several, the most probable one.
+    The arrays hold, for each state, what happens from it until a return.
+    """
+
+    graph: StateGraph
+    states: np.ndarray
+    chain: Chain
+    fails_at_least: np.ndarray
+    fails_at_most: np.ndarray  # what is truncated counts as failure
+    returns: np.ndarray
+    duration: np.ndarray  # a lower bound on the mean
+
+    @property
+    def exit_rate(self) -> float:
+        return float(self.chain.exit_rates[0])
+
+    @property
+    def epsilon(self) -> float:
+        return float(self.fails_at_most[0])
+
+    @property
+    def early_failure(self) -> float:
+        """At least the probability of failing before being home for the first time."""
+        chain = self.chain
+        at_once = chain.initial_exits[FAILURE] + chain.initial_exits[UNEXPLORED]
+        return min(1.0, float(at_once * (1 + ROUNDING) + chain.initial @ self.fails_at_most))
+
+    @property
+    def mttf(self) -> float:
+        """The pessimistic mean time to failure: a cycle's mean length over epsilon."""
+        chain = self.chain
+        at_home = chain.initial_exits[RETURN] + chain.initial @ self.returns
+        cycles = self.duration[0] / self.epsilon if self.epsilon else np.inf
+        others = chain.initial > 0
+        return float(chain.initial[others] @ self.duration[others] + (at_home and at_home * cycles))
+
+    def unreliability(self, from_home: np.ndarray) -> np.ndarray:
+        """A bound for the model, from one for a process that starts at home."""
+        early = self.early_failure
+        return early + (1 - early) * from_home
+
+
+def explore(machine: Machine, limits: Truncation, budget: Budget, labelled: bool) -> Excursions:
+    """Keep every state that an excursion enters with a probability of at least the cut-off."""
+    counted = any(limit < UNLIMITED for limit in limits[1:])
+    graph = StateGraph(machine, Budget(), labelled=labelled or counted)
+    region = Region(graph, limits.cutoff)
+    initial = region.inflow(np.zeros(0))
+    home = int(initial.argmax())  # FAILED if the system fails at once for sure
+    if home == FAILED:
+        region.states = np.array([FAILED])  # a state without transitions
+    else:
+        region.add(np.array([home]), np.ones(1), limits.cutoff)
+        graph.budget = budget
+        with suppress(Exhausted):
+            while _grow(region, limits, budget, counted):
+                report(f"exploring excursions: {len(region.states):,} states")
+
+    chain = cut(graph, region.states, extra_sink=home or START)
+    solver = Absorption(chain, Budget(), effort=1e8 if budget.stopped_by else 2e9)
+    rewards = np.column_stack([chain.exits, np.ones(len(chain)), solver.trapped])
+    values, missing = solver.gathered(rewards, min(1e-20, 1e-3 * limits.cutoff))
+    failure, unexplored, returns, duration, trapped = values.T
+    if missing[0] > 1e-6 * (failure[0] + unexplored[0]) + limits.cutoff:
+        budget.stopped_by = budget.stopped_by or "slow convergence"
+    # The solver does not know that some states have no way to fail.
+    at_risk = chain.reaching(chain.exits[:, FAILURE] + chain.exits[:, UNEXPLORED] > 0)
+    return Excursions(
+        graph,
+        region.states,
+        chain,
+        fails_at_least=failure * (1 - ROUNDING),
+        fails_at_most=np.minimum(1, (failure + unexplored + missing * at_risk) * (1 + ROUNDING)),
+        returns=returns,
+        duration=np.where(trapped > 0, np.inf, duration),
+    )
+
+
+def _grow(region: Region, limits: Truncation, budget: Budget, counted: bool) -> bool:
+    chain = cut(region.graph, region.states, extra_sink=region.states[0])
+    start = chain.initial.copy()
+    start[0] = 1
+    stays, _ = Absorption(chain, budget, effort=1e8).stays(start, limits.cutoff)
+    flow = region.inflow(stays)
+    if counted:
+        flow[~_within(region, limits)] = 0
+    entered = np.flatnonzero(flow >= limits.cutoff)
+    refined = region.refine(stays, limits.cutoff)
+    region.add(entered, flow[entered], limits.cutoff)
+    return bool(refined or len(entered))
+
+
+def _within(region: Region, limits: Truncation) -> np.ndarray:
+    """The states that some sequence leaves within each of the three limits."""
+    graph, labels = region.graph, region.graph.successors.labels
+    within = np.ones(len(graph), bool)
+    for costs, limit in [
+        (np.ones(len(labels), np.int32), limits.length - 1),
+        (labels.counts("failure"), limits.failures),
+        (labels.counts("repair"), limits.repairs),
+    ]:
+        least = np.full(len(graph), 2 * UNLIMITED)
+        least[graph.rows.target[graph.rows.first[START] : graph.rows.last[START]]] = 0
+        while _relax(graph.rows, region.states, costs, least):
+            graph.budget.check()
+        within &= least <= limit
+    return within
+
+
+@kernel
+def _relax(rows: Rows, states: np.ndarray, costs: np.ndarray, least: np.ndarray) -> bool:
+    changed = False
+    for state in states:
+        for edge in range(rows.first[state], rows.last[state]):
+            count = least[state] + costs[rows.label[edge]]
+            if count < least[rows.target[edge]]:
+                least[rows.target[edge]], changed = count, True
+    return changed

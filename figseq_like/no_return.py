@@ -1,0 +1,103 @@
+"""SRI, "sans retour à l'état initial": failures seen as a Poisson process of rate a₀ε."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bdmp.budget import DEFAULT_MEMORY_LIMIT, Budget, Exhausted, report
+from bdmp.checks import as_times
+from bdmp.curve import Curve
+from bdmp.engine.machine import Machine
+from bdmp.engine.rules import Model
+from figseq_like.excursions import Excursions, explore
+from figseq_like.ranking import Ranking, Sequence, as_sequence_count
+from figseq_like.truncation import (
+    DEFAULT_CUTOFF,
+    DEFAULT_SEQUENCES,
+    DEFAULT_TIME_LIMIT,
+    Truncation,
+    truncation,
+)
+from figseq_like.walk import walk
+
+_MAX_PREFIXES = 1_000_000  # of one pass, past which the list of sequences is left shorter
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SriCurve(Curve):
+    """The probability of failing before a return lies between `epsilon_lower` and `epsilon`.
+
+    `rate` is `exit_rate * epsilon`, and `mttf` the pessimistic mean time to failure (apMTTF).
+    `sequences` are loop-free; a probability is per excursion, and a share is of `epsilon`.
+    """
+
+    rate: float
+    exit_rate: float
+    epsilon: float
+    epsilon_lower: float
+    mttf: float
+    sequences: tuple[Sequence, ...]
+
+
+def sri(
+    model: Model,
+    times: ArrayLike,
+    *,
+    cutoff: float = DEFAULT_CUTOFF,
+    max_length: int | None = None,
+    max_failures: int | None = None,
+    max_repairs: int | None = None,
+    max_sequences: int = DEFAULT_SEQUENCES,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    memory_limit: float = DEFAULT_MEMORY_LIMIT,
+) -> SriCurve:
+    """A pessimistic unreliability, 1 − exp(−a₀εt), at any cut-off and under any budget.
+
+    A state is explored if an excursion enters it with a probability of at least `cutoff`, and
+    can within the three limits. Loops among explored states all count; the rest is failure.
+    """
+    times = as_times(times)
+    limits = truncation(cutoff, max_length, max_failures, max_repairs)
+    max_sequences = as_sequence_count(max_sequences)
+    with Budget(time_limit, memory_limit) as budget:
+        cycle = explore(Machine.of(model), limits, budget, labelled=max_sequences > 0)
+        # Listing gets a moment of its own if exploring has used up the budget.
+        ranking = _loop_free(
+            cycle, limits, max_sequences, Budget(1) if budget.stopped_by else budget
+        )
+    rate = cycle.exit_rate * cycle.epsilon
+    return SriCurve.pessimistic(
+        "sri",
+        times,
+        cycle.unreliability(-np.expm1(-rate * times)),
+        converged=budget.stopped_by is None,
+        stats=budget.stats(**cycle.graph.counts()),
+        rate=rate,
+        exit_rate=cycle.exit_rate,
+        epsilon=cycle.epsilon,
+        epsilon_lower=float(cycle.fails_at_least[0]),
+        mttf=cycle.mttf,
+        sequences=ranking.sequences(cycle.graph.successors.labels, cycle.epsilon),
+    )
+
+
+def _loop_free(cycle: Excursions, limits: Truncation, count: int, budget: Budget) -> Ranking:
+    """Lower a threshold until no prefix below it can beat the sequences already found."""
+    promise = np.zeros(len(cycle.graph))
+    promise[cycle.states] = cycle.fails_at_least
+    best, threshold = Ranking(count), float(cycle.fails_at_least[0])
+    with suppress(Exhausted):
+        while threshold > best.least:
+            report("ranking sequences")
+            threshold /= 4
+            ranking = Ranking(count)
+            pruning = limits._replace(cutoff=threshold)
+            totals = walk(cycle.graph, cycle.states[0], pruning, ranking, budget, promise=promise)
+            best = ranking
+            if totals.counts[0] > _MAX_PREFIXES + 10 * count or not totals.counts[1]:
+                break
+    return best

@@ -1,0 +1,82 @@
+"""The most probable sequences, kept while a kernel lists many more."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bdmp.checks import as_count
+from bdmp.engine.labels import Labels
+from bdmp.engine.rules import Event
+from bdmp.tabular import Table
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """Events that lead to failure. `share` is its part of the figure that the method quotes."""
+
+    events: tuple[Event, ...]
+    probability: float
+    share: float
+
+    def __str__(self) -> str:
+        """The scenario, without the demands that were met."""
+        told = [event for event in self.events if event.kind != "success"]
+        return " → ".join(map(str, told or self.events)) or "(failed from the start)"
+
+
+def sequence_table(sequences: tuple[Sequence, ...]) -> Table:
+    return Table(
+        "sequences, the most probable first (demands that were met are not shown)",
+        ["rank", "probability", "share", "events"],
+        [[rank, s.probability, s.share, str(s)] for rank, s in enumerate(sequences, start=1)],
+    )
+
+
+class Found(NamedTuple):
+    """A buffer of sequences. Sequence k is `labels[ends[k]:ends[k + 1]]`."""
+
+    used: np.ndarray  # one number: how many it holds
+    probability: np.ndarray
+    ends: np.ndarray
+    labels: np.ndarray
+
+
+def as_sequence_count(count: int) -> int:
+    return as_count(count, "the number of sequences", high=1_000_000)
+
+
+class Ranking:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.best: list[tuple[float, list[int]]] = []
+        room = size + 256
+        self.found = Found(
+            np.zeros(1, np.int64),
+            np.empty(room),
+            np.zeros(room + 1, np.int64),
+            np.empty(16 * room, np.int32),
+        )
+
+    @property
+    def least(self) -> float:
+        """The probability that a sequence must exceed to be of interest."""
+        return 0.0 if len(self.best) < self.size else self.best[-1][0] if self.best else np.inf
+
+    def collect(self) -> None:
+        """Empty the buffer into the ranking."""
+        used, probability, ends, labels = self.found
+        self.best += [
+            (float(probability[k]), labels[ends[k] : ends[k + 1]].tolist()) for k in range(used[0])
+        ]
+        self.best.sort(key=lambda entry: -entry[0])
+        del self.best[self.size :]
+        used[0] = 0
+
+    def sequences(self, labels: Labels, total: float) -> tuple[Sequence, ...]:
+        return tuple(
+            Sequence(tuple(e for label in path for e in labels.events(label)), p, min(1, p / total))
+            for p, path in self.best
+        )

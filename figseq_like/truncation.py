@@ -1,0 +1,35 @@
+"""The criteria that end a sequence early."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from bdmp.checks import as_count, as_number
+
+DEFAULT_CUTOFF = 1e-12
+DEFAULT_TIME_LIMIT = 60.0
+DEFAULT_SEQUENCES = 100
+UNLIMITED = 2**30
+
+
+class Truncation(NamedTuple):
+    cutoff: float
+    length: int = UNLIMITED  # timed transitions
+    failures: int = UNLIMITED  # those on demand included
+    repairs: int = UNLIMITED
+
+
+def truncation(
+    cutoff: float,
+    max_length: int | None = None,
+    max_failures: int | None = None,
+    max_repairs: int | None = None,
+) -> Truncation:
+    limits = {"max_length": max_length, "max_failures": max_failures, "max_repairs": max_repairs}
+    return Truncation(
+        max(as_number(cutoff, "the cut-off", high=1), 1e-280),
+        *(
+            UNLIMITED if n is None else min(as_count(n, key), UNLIMITED)
+            for key, n in limits.items()
+        ),
+    )

@@ -1,0 +1,74 @@
+"""Seeded random models for property tests."""
+
+import random
+
+import bdmp
+
+
+def log_uniform(rng, low, high):
+    return low * (high / low) ** rng.random()
+
+
+def random_chain(seed, size=None, stiff=True):
+    """A Markov graph with loops, and sometimes dead ends or several initial states."""
+    rng = random.Random(seed)
+    size = size or rng.randint(3, 9)
+    states = [f"s{k}" for k in range(size)]
+    initial = {"s0": 0.7, "s1": 0.299, states[-1]: 0.001} if seed % 4 == 3 else "s0"
+    chain = bdmp.MarkovChain(initial, [states[-1]], states=states)
+    slow, fast = ((1e-6, 1e-2), (1e-2, 10)) if stiff else ((0.05, 1), (0.2, 2))
+    for i in range(size):
+        for j in range(size):
+            if j > i and (rng.random() < 0.3 or (j == i + 1 and rng.random() < 0.9)):
+                chain.transition(states[i], states[j], log_uniform(rng, *slow))
+            elif j < i and rng.random() < 0.4:
+                chain.transition(states[i], states[j], log_uniform(rng, *fast), repair=True)
+    return chain
+
+
+def random_gates(rng, model, names):
+    """Add gates over `names`, the last one called top, and return all the nodes."""
+    nodes, unused = list(names), list(names)
+    while "top" not in nodes:
+        inputs = rng.sample(unused, min(len(unused), rng.randint(2, 3)))
+        unused = [name for name in unused if name not in inputs]
+        if rng.random() < 0.3:
+            inputs = sorted({*inputs, rng.choice(nodes)})
+        name = f"g{len(nodes)}" if unused else "top"
+        needed = rng.choice([1, len(inputs), rng.randint(1, len(inputs))])
+        if needed == 1:
+            model.or_gate(name, *inputs)
+        elif needed == len(inputs):
+            model.and_gate(name, *inputs)
+        else:
+            model.at_least_gate(name, needed, *inputs)
+        nodes.append(name)
+        unused.append(name)
+    return nodes
+
+
+def random_bdmp(seed, leaves=None):
+    """Triggers, standby, demands, and leaves with and without repair."""
+    rng = random.Random(seed)
+    model = bdmp.Bdmp("top")
+    names = [f"c{k}" for k in range(leaves or rng.randint(3, 6))]
+    for name in names:
+        options = {"rate": log_uniform(rng, 1e-4, 1e-2)}
+        kind = rng.random()
+        if kind < 0.2:
+            options = {"on_demand": log_uniform(rng, 1e-3, 0.3)}
+        elif kind < 0.4:
+            options["standby_rate"] = options["rate"] / 5
+        elif kind < 0.5:
+            options["on_demand"] = 0.05
+        if rng.random() < 0.75:
+            options["repair"] = log_uniform(rng, 0.02, 0.5)
+        model.leaf(name, **options)
+    nodes = random_gates(rng, model, names)
+    for _ in range(rng.randint(0, 2)):
+        model.trigger(*rng.sample(nodes[:-1], 2))
+    return model
+
+
+def random_model(seed):
+    return random_bdmp(seed // 2) if seed % 2 else random_chain(seed // 2)

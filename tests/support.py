@@ -1,0 +1,48 @@
+"""Paths, the reference corpus, and comparisons with relative accuracy."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bdmp
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+CORPUS = ROOT.parent / "shared" / "corpus"
+
+needs_corpus = pytest.mark.skipif(
+    not CORPUS.is_dir(), reason="the reference corpus is not at ../shared/corpus"
+)
+
+
+def corpus(folder, keep=lambda entry: True):
+    """Parametrise a test by the entries of a corpus folder."""
+    index = CORPUS / folder / "expected.json"
+    if not index.exists():
+        return pytest.mark.parametrize("entry", [pytest.param(None, marks=needs_corpus)])
+    entries = [e | {"path": index.parent / e["file"]} for e in json.loads(index.read_text())]
+    return pytest.mark.parametrize("entry", list(filter(keep, entries)), ids=lambda e: e["file"])
+
+
+def open_entry(entry):
+    return bdmp.load(entry["path"], target=entry.get("target"))
+
+
+def reference(entry, measure="unreliability"):
+    return [float(time) for time in entry[measure]], np.array(list(entry[measure].values()))
+
+
+def assert_close(found, wanted, rtol):
+    np.testing.assert_allclose(found, wanted, rtol=rtol, atol=0)
+
+
+def assert_at_most(smaller, larger, rtol=1e-9):
+    """`rtol` allows for the error of the reference: the corpus is good to about 5e-10."""
+    assert np.all(np.asarray(smaller) <= np.asarray(larger) * (1 + rtol)), (smaller, larger)
+
+
+def assert_contains(curve, exact):
+    assert_at_most(curve.lower, exact)
+    assert_at_most(exact, curve.upper)
