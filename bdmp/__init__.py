@@ -8,19 +8,35 @@ from bdmp.errors import LimitError, ModelError
 if TYPE_CHECKING:
     from bdmp import exact
     from bdmp.curve import Curve
-    from bdmp.formats.files import load
+    from bdmp.drawing import draw
+    from bdmp.formats.files import load, save
     from bdmp.model.bdmp import Bdmp
     from bdmp.model.markov import MarkovChain
+    from bdmp.model.phase_fit import fit_phases
 
 __version__ = "0.1.0"
-__all__ = ["Bdmp", "Curve", "LimitError", "MarkovChain", "ModelError", "exact", "load"]
+__all__ = [
+    "Bdmp",
+    "Curve",
+    "LimitError",
+    "MarkovChain",
+    "ModelError",
+    "draw",
+    "exact",
+    "fit_phases",
+    "load",
+    "save",
+]
 __getattr__ = lazy.exports(
     __name__,
     {
         "Bdmp": "model.bdmp",
         "Curve": "curve",
         "MarkovChain": "model.markov",
+        "draw": "drawing",
         "exact": "",
+        "fit_phases": "model.phase_fit",
+        "save": "formats.files",
         "load": "formats.files",
     },
 )

@@ -17,6 +17,11 @@ def new_axes() -> Axes:
     return plt.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
+def literal(text: str) -> str:
+    """A user's text as a label: no formula, and not hidden from the legend by an underscore."""
+    return text.replace("$", r"\$").replace("_", " _", int(text.startswith("_")))
+
+
 def scale_for(values: np.ndarray) -> str:
     """A log scale, unless the values span less than a decade or are all zero."""
     positive = values[values > 0]

@@ -1,7 +1,12 @@
 """`bdmp check`."""
 
-from typing import Any
+from functools import reduce
+from pathlib import Path
+from typing import Annotated, Any
 
+from typer import Option
+
+from bdmp import ModelError
 from bdmp_cli import options as opt
 from bdmp_cli import output
 from bdmp_cli.options import Format
@@ -14,14 +19,41 @@ def check(
     target: opt.Target = None,
     settings: opt.Settings = None,
     form: opt.Output = Format.table,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Plot the error of the fitted lifetimes.")
+    ] = None,
 ) -> None:
     """Read a model and run its rules on its first states, without solving it."""
-    from bdmp.tabular import Table
+    from bdmp.tabular import Table, table_of
 
+    output.check_plot(plot)
     with output.progress():
-        facts = _facts(opt.open_model(model, target, settings))
+        opened = opt.open_model(model, target, settings)
+        facts, fits = _facts(opened), phase_fits(opened)
+    if plot and not fits:
+        raise ModelError("no leaf has a fitted lifetime to plot", remedy="Remove --plot.")
     rows = [[key.replace("_", " "), value] for key, value in facts.items()]
+    rows += [[f"early error of {name}", fit.early_error] for name, fit in fits.items()]
+    facts["phase_fits"] = {name: fit.to_dict() for name, fit in fits.items()}
     output.show(form, facts, Table(f"{model}: no error found", ["fact", "value"], rows))
+    for name, fit in fits.items() if form == Format.table else ():
+        table = table_of(fit)
+        print()
+        output.print_table(table._replace(title=f"{name}: {table.title}"))
+    output.save_plot(plot, lambda: reduce(lambda ax, n: fits[n].plot(ax, label=n), fits, None))
+
+
+def phase_fits(model: Any) -> dict[str, Any]:
+    return model.phase_fits() if hasattr(model, "phase_fits") else {}
+
+
+def fit_caveats(model: Any) -> list[str]:
+    """Bounds hold for the phases, not for the law that they imitate: the user must know."""
+    return [
+        f"The {fit.law} lifetime of {name} is fitted by {len(fit.rates)} phases, with an error of "
+        f"{fit.early_error:+.1%} in its early tail. The bounds do not cover that error."
+        for name, fit in phase_fits(model).items()
+    ]
 
 
 def _facts(model: Any) -> dict[str, Any]:

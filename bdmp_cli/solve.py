@@ -8,6 +8,7 @@ from typer import Option
 from bdmp import ModelError
 from bdmp_cli import options as opt
 from bdmp_cli import output
+from bdmp_cli.check import fit_caveats
 from bdmp_cli.methods import Measure, Method, chosen
 from bdmp_cli.options import Format
 
@@ -56,7 +57,10 @@ def solve(
             time_limit=time_limit,
             memory_limit=memory_limit,
         )
-        curve = function(opt.open_model(model, target, settings), times, **given)
+        opened = opt.open_model(model, target, settings)
+        curve = function(opened, times, **given)
+    for caveat in fit_caveats(opened):
+        output.warn(caveat)
     output.show(form, curve.to_dict(), table_of(curve))
     if form == Format.table:
         print()

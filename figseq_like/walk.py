@@ -8,9 +8,9 @@ import numpy as np
 
 from bdmp.budget import Budget
 from bdmp.engine.graph import FAILED, Rows, StateGraph
+from bdmp.hypoexponential import Ladder, extend, ladder
 from bdmp.jit import kernel
 from figseq_like.ranking import Found, Ranking
-from figseq_like.time_factor import Ladder, extend, ladder
 from figseq_like.truncation import Truncation
 
 MAX_LENGTH = 2000

@@ -48,9 +48,9 @@ def random_gates(rng, model, names):
 
 
 def random_bdmp(seed, leaves=None):
-    """Triggers, standby, demands, and leaves with and without repair."""
+    """Triggers, trimming, standby, demands, deferred repairs, and leaves without repair."""
     rng = random.Random(seed)
-    model = bdmp.Bdmp("top")
+    model = bdmp.Bdmp("top", trimming=rng.choice(["none", "none", "article", "maximum"]))
     names = [f"c{k}" for k in range(leaves or rng.randint(3, 6))]
     for name in names:
         options = {"rate": log_uniform(rng, 1e-4, 1e-2)}
@@ -66,7 +66,16 @@ def random_bdmp(seed, leaves=None):
         model.leaf(name, **options)
     nodes = random_gates(rng, model, names)
     for _ in range(rng.randint(0, 2)):
-        model.trigger(*rng.sample(nodes[:-1], 2))
+        model.trigger(*rng.sample(nodes[:-1], 2), inverted=rng.random() < 0.15)
+    repaired = [name for name in names if model.leaves[name].repair]
+    for k in range(rng.randint(0, 2) if repaired else 0):
+        model.crew(
+            f"crew{k}",
+            rng.sample(repaired, min(len(repaired), rng.randint(2, 3))),
+            size=rng.choice([1, 1, 2]),
+            called_when=rng.choice([None, rng.choice(nodes)]),
+            preemptive=rng.random() < 0.6,
+        )
     return model
 
 

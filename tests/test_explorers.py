@@ -18,7 +18,8 @@ from support import (
 )
 
 import bdmp
-from figseq_like import sn, sri, time_factor
+from bdmp import hypoexponential
+from figseq_like import sn, sri
 
 TIMES = [300, 0, 1, 30]
 LIMITS = [{}, {"max_length": 2}, {"max_failures": 2}, {"max_repairs": 0}]
@@ -67,10 +68,10 @@ def test_the_nuclear_plant():
 def test_time_factors_against_mpmath(rates):
     mpmath.mp.dps = 80
     times = np.array([1e-4, 1, 1e4])
-    steps, factors = time_factor.ladder(times, max(rates), 10), np.empty((10, 3))
+    steps, factors = hypoexponential.ladder(times, max(rates), 10), np.empty((10, 3))
     matrix = mpmath.zeros(len(rates) + 1)
     for k, rate in enumerate(rates):
-        time_factor.extend(steps, k + 1, float(rate), factors)
+        hypoexponential.extend(steps, k + 1, float(rate), factors)
         matrix[k, k], matrix[k, k + 1] = -rate, rate
     wanted = [float(mpmath.expm(matrix * time)[0, len(rates)]) for time in times]
     assert_close(factors[len(rates)], wanted, 1e-13)

@@ -42,14 +42,14 @@ def list_outcomes(
                 word = choices.weight_word[outcome]
                 weight = choices.weight[outcome] if word < 0 else values[row, word]
                 if not 0 <= weight <= 1e100:
-                    return -1 - np.int64(transition)
+                    return -1 - int(transition)
                 if weight > 0:
                     outcomes[np.uint32(listed)], weights[np.uint32(listed)] = outcome, weight
                     listed += 1
                     total += weight
             if (choices.instantaneous[w] >> bit) & _ONE:
                 if not abs(total - 1) <= SUM_TOLERANCE:
-                    return -1 - np.int64(transition)
+                    return -1 - int(transition)
                 for k in range(ends[count], listed):
                     weights[k] /= total
             count += 1

@@ -9,7 +9,7 @@ from bdmp.checks import as_number, check_sum_is_one
 from bdmp.engine.circuit import Circuit, Wire
 from bdmp.engine.expr import Term, names_in
 from bdmp.engine.rules import RuleSystem, Transition, Variable
-from bdmp.engine.settling import Execution
+from bdmp.engine.settling import Execution, initial_wire
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,6 @@ def check_weights(transition: Transition, weights: list[float | None]) -> None:
         check_sum_is_one(sum(filter(None, weights)), place, transition.outcomes[0].event.component)
 
 
-def _initial(circuit: Circuit, variable: Variable) -> Wire:
-    boolean = variable.kind == "boolean"
-    return int(bool(variable.initial)) if boolean else circuit.number(variable.initial)
-
-
 def _unknowns(circuit: Circuit, system: RuleSystem) -> dict[str, Wire]:
     """An input for each variable of the source state, or a constant if nothing assigns it."""
     assignments: list[tuple[str, Term]] = []
@@ -104,7 +99,7 @@ def _unknowns(circuit: Circuit, system: RuleSystem) -> dict[str, Wire]:
     return {
         v.name: circuit.input(("before", v.name), v.kind != "boolean")
         if v.name in assigned
-        else _initial(circuit, v)
+        else initial_wire(circuit, v)
         for v in system.variables
     }
 
@@ -114,7 +109,7 @@ def _fire_and_settle(circuit: Circuit, system: RuleSystem, before: dict[str, Wir
     outcomes = [outcome for transition in system.transitions for outcome in transition.outcomes]
     for number, outcome in enumerate(outcomes):
         run.assign(circuit.input(("fire", number)), outcome.effects)
-    run.values.update({v.name: _initial(circuit, v) for v in system.variables if v.reset})
+    run.values.update({v.name: initial_wire(circuit, v) for v in system.variables if v.reset})
     for step in system.steps:
         run.run(step)
     return run

@@ -31,6 +31,7 @@ class Variable:
     reset: bool = False  # back to `initial` before each settling
     bounds: tuple[int, int] = INTEGER_RANGE
     place: Place = NOWHERE
+    names: Mapping[int, str] = field(default_factory=dict)  # of an enumeration's values
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bdmp.engine.circuit import Circuit, Wire
 from bdmp.engine.expr import Expr, Term, names_in
-from bdmp.engine.rules import Assignment, Rule, RuleSystem, Step
+from bdmp.engine.rules import Assignment, Rule, RuleSystem, Step, Variable
 from bdmp.errors import Place
 from bdmp.ordering import dependencies_first, groups_sharing
 
@@ -105,6 +105,20 @@ class Execution:
         results = self.circuit.loop(carries, following, Repetition(step, names, rules[0].place))
         self.values.update(zip(names, results, strict=True))
         return results
+
+
+def first_values(system: RuleSystem) -> dict[str, float | None]:
+    """Each variable once the start has settled, or None where that takes a loop to find."""
+    circuit = Circuit()
+    run = Execution(circuit, system, {v.name: initial_wire(circuit, v) for v in system.variables})
+    for step in system.steps:
+        run.run(step)
+    return {name: circuit.value_of(wire) for name, wire in run.values.items()}
+
+
+def initial_wire(circuit: Circuit, variable: Variable) -> Wire:
+    boolean = variable.kind == "boolean"
+    return int(bool(variable.initial)) if boolean else circuit.number(variable.initial)
 
 
 def _targets(rule: Rule) -> list[str]:

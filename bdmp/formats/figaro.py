@@ -13,12 +13,13 @@ from bdmp.formats.figaro_rules import Lowering, full_name
 from bdmp.formats.figaro_syntax import FigaroFile, parse_figaro
 from bdmp.formats.text import FilePath, read_text
 from bdmp.model.base import Parameters, Quantity, Source
+from bdmp.model.bdmp import Bdmp
 
 MAX_MEGABYTES = 20
 
 
 class FigaroModel:
-    """A FIGARO 0 file. Its `parameters` are the numeric constants that its rules read."""
+    """A FIGARO 0 file. Its `parameters` are its numeric constants, as `lambda(pump)`."""
 
     def __init__(
         self, file: FigaroFile, target: str | None = None, overrides: Mapping[str, float] = {}
@@ -28,11 +29,28 @@ class FigaroModel:
         self._overrides = overrides
         lowering = Lowering(file, overrides)
         self._system = lowering.system(target)
-        self.constants = lowering.constants
-        self.parameters = {k: v for k, v in lowering.constants.items() if k in lowering.read}
+        self.parameters = lowering.constants
+        # KB3 writes the values of constants into the rules, so the rules must be made anew.
+        if unread := sorted(overrides.keys() - lowering.read):
+            try:
+                rebuilt = self.to_bdmp(with_parameters=True)
+            except ModelError as error:
+                problem = f"no rule reads '{unread[0]}', and {error.problem}"
+                remedy = "Change the value in KB3 and export again."
+                raise ModelError(problem, Place(file.path, error.line), remedy=remedy) from None
+            self._system = rebuilt.rules()
 
     def rules(self) -> RuleSystem:
         return self._system
+
+    def to_bdmp(self, *, with_parameters: bool = False) -> Bdmp:
+        """The BDMP that KB3 exported, or a ModelError that says why it cannot be rebuilt.
+
+        `with_parameters` keeps each rate as a parameter instead of writing its value.
+        """
+        from bdmp.formats.kb3 import rebuild
+
+        return rebuild(self.file, self.target, self._overrides, with_parameters)
 
     def changed(
         self, *, target: str | None = None, parameters: Mapping[str, Quantity] | None = None
@@ -44,20 +62,19 @@ class FigaroModel:
                 quantity, "the parameter", NOWHERE, name, low=-math.inf
             )[1]
             overrides.update(dict.fromkeys(self._constants_named(name), value))
-        for name in overrides.keys() - self.parameters.keys():
-            raise ModelError(
-                f"no rule reads '{name}', so setting it would change nothing",
-                Place(self.file.path),
-                remedy="KB3 wrote its value into the rules: change it there and export again.",
-            )
         return FigaroModel(self.file, self.target if target is None else target, overrides)
+
+    def _repr_svg_(self) -> str | None:
+        from bdmp.drawing import notebook_picture
+
+        return notebook_picture(self)
 
     def _constants_named(self, name: str) -> list[str]:
         if match := re.fullmatch(r"\s*(\w+)\s+(?:OF|DE)\s+(\w+)\s*", name):
             name = full_name(match[1], match[2])
-        names = [known for known in self.constants if name in (known, known.partition("(")[0])]
+        names = [known for known in self.parameters if name in (known, known.partition("(")[0])]
         if not names:
-            remedy = suggestion(name, self.constants)
+            remedy = suggestion(name, self.parameters)
             raise ModelError(f"unknown parameter '{name}'", Place(self.file.path), remedy=remedy)
         return names
 

@@ -135,6 +135,7 @@ class Lowering(Translator):
                 declared.reset,
                 (low, high),
                 place,
+                {self.code(symbol): symbol for symbol in kind} if isinstance(kind, tuple) else {},
             )
             term = expr.var(name)
         elif kind == "number":

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bdmp.errors import ModelError, Place
-from bdmp.formats.text import FilePath
+from bdmp.formats.text import FilePath, write_whole
 
 
 def load(
@@ -42,3 +42,16 @@ def load(
         model = model.changed(target=target, parameters=parameters)
     model.rules()
     return model
+
+
+def save(model: Any, path: FilePath) -> None:
+    """Write a model as YAML, whole or not at all. A KB3 export is rebuilt as a BDMP first."""
+    from bdmp.formats.figaro import FigaroModel
+    from bdmp.formats.yaml_writer import yaml_text
+
+    if Path(path).suffix.lower() not in (".yaml", ".yml"):
+        remedy = "End its name with .yaml."
+        raise ModelError(
+            "bdmp cannot write this kind of file", Place(os.fspath(path)), remedy=remedy
+        )
+    write_whole(path, yaml_text(model.to_bdmp() if isinstance(model, FigaroModel) else model))

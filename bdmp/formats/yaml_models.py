@@ -12,7 +12,8 @@ from bdmp.formats.text import FilePath, read_text
 from bdmp.formats.yaml_tree import Items, Table, parse_yaml
 from bdmp.model.base import BaseModel, Source, check_keys
 from bdmp.model.bdmp import Bdmp
-from bdmp.model.leaves import Component
+from bdmp.model.crews import Crew
+from bdmp.model.leaf_kinds import leaf_from_options
 from bdmp.model.markov import Arc, MarkovChain
 from bdmp.model.tree import Gate, Trigger
 
@@ -25,7 +26,7 @@ def read_yaml(path: FilePath) -> BaseModel:
     file = os.fspath(path)
     root = _table(parse_yaml(read_text(path, MAX_MEGABYTES), file), "the file", Place(file, 1))
     version = root.get("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
+    if str(version) != str(FORMAT):
         remedy = f"This release reads format {FORMAT}; a later one needs a later bdmp."
         raise ModelError(f"unknown format {version!r:.40}", root.source.at("format"), remedy=remedy)
     if "kind" not in root:
@@ -88,20 +89,23 @@ def _check_root(root: Table, required: tuple[str, ...], optional: tuple[str, ...
 
 
 def _read_bdmp(root: Table) -> Bdmp:
-    _check_root(root, ("top", "leaves"), ("gates", "triggers"))
-    model = Bdmp(root["top"])
+    _check_root(root, ("top", "leaves"), ("trimming", "gates", "triggers", "crews"))
+    model = Bdmp(root["top"], trimming=root.get("trimming", "none"))
     for name, options in _named(root, "gates"):
         model.add(_gate(name, options))
     for name, options in _named(root, "leaves"):
-        model.add(Component.from_options(options, name))
+        model.add(leaf_from_options(name, options))
     model.triggers = [Trigger.from_options(item) for item in _listed(root, "triggers")]
+    model.crews = {
+        name: Crew.from_options(options, name) for name, options in _named(root, "crews")
+    }
     return model
 
 
 def _gate(name: str, options: Table) -> Gate:
-    keys = {"and": ("and",), "or": ("or",), "at_least": ("of", "at_least")}
+    keys = {"and": ("and",), "or": ("or",), "then": ("then",), "at_least": ("of", "at_least")}
     kind = next((kind for kind in keys if kind in options), None)
-    common = ("label", "solicited", "relevant")
+    common = ("label", "solicited", "relevant", "until_repair_of")
     if kind is None:
         check_keys(options, (*keys, "of", *common), (), options.source, name)
         remedy = f"Give one of {', '.join(keys)}."

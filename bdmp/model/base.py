@@ -9,7 +9,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from numbers import Integral
 from typing import Any, Self
 
-from bdmp.checks import as_number
+from bdmp.checks import as_count, as_number
 from bdmp.engine import expr
 from bdmp.engine.expr import Term
 from bdmp.errors import NOWHERE, ModelError, Place, suggestion
@@ -69,6 +69,30 @@ class Element:
         required = [key for key, f in own.items() if f.default is f.default_factory is MISSING]
         check_keys(options, own, required, source, str(given[0]) if given else None)
         return cls(*given, **{own[key].name: item for key, item in options.items()}, source=source)
+
+    def options(self, *leading: str) -> dict[str, Any]:
+        """The keys that differ from their defaults, as `from_options` takes them."""
+        return {
+            file_key(f): getattr(self, f.name)
+            for f in fields(self)
+            if f.name not in ("source", *leading) and getattr(self, f.name) != f.default
+        }
+
+    def as_map(self, key: str, value: object) -> Mapping[str, Any]:
+        if not isinstance(value, Mapping):
+            raise self.error(key, f"'{key}' needs a map", "Write it as {key: value, ...}.")
+        return value
+
+    def as_list(self, key: str, value: object) -> list[Any]:
+        if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+            raise self.error(key, f"'{key}' needs a list", "Write it as [a, b, ...].")
+        return list(value)
+
+    def as_count(self, key: str, low: int = 1, high: int = 2**31 - 1) -> int:
+        place = self.source.at(key)
+        return as_count(
+            getattr(self, key), f"'{key}'", low=low, high=high, place=place, element=self.title
+        )
 
     def error(self, key: str, problem: str, remedy: str) -> ModelError:
         return ModelError(problem, self.source.at(key), element=self.title, remedy=remedy)
@@ -181,6 +205,11 @@ class BaseModel(Element):
             return own
         formulas = Names(names, self.source.keys.get("target", NOWHERE), "target", attribute)
         return formulas.condition(formulas.parse(str(self.target)))
+
+    def _repr_svg_(self) -> str | None:
+        from bdmp.drawing import notebook_picture
+
+        return notebook_picture(self)
 
     def __eq__(self, other: object) -> bool:
         def content(model: object) -> dict[str, Any]:

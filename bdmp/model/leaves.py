@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bdmp.engine import expr
-from bdmp.engine.expr import Term, all_of, any_of, not_, var
+from bdmp.engine.expr import Expr, Term, all_of, any_of, not_, var
 from bdmp.engine.rules import Assignment, Event, EventKind, Outcome, Transition, Variable
 from bdmp.model.base import Parameters, Quantity
 from bdmp.model.tree import Node
@@ -35,6 +35,8 @@ class Behaviour:
 
 @dataclass
 class Leaf(Node):
+    """Each kind of leaf is told from the others by one key: see `leaf_kinds`."""
+
     def behaviour(self, drive: Drive) -> Behaviour:
         raise NotImplementedError
 
@@ -60,12 +62,15 @@ class Component(Leaf):
     on_demand: Quantity | None = None
     repair: Quantity | None = None
     after: Sequence[str] = ()
+    waits_for_repair: bool = False
     demand_at_start: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.after = tuple(self.as_names("after", self.after))
-        self.check_flags("demand_at_start")
+        self.check_flags("demand_at_start", "waits_for_repair")
+        if self.waits_for_repair and not self.after:
+            raise self.error("waits_for_repair", "the leaf waits for no other", "Add 'after'.")
         if self.on_demand is None:
             if self.rate is None and self.standby_rate is None:
                 raise self.error(
@@ -109,7 +114,13 @@ class Component(Leaf):
             (self.own("demanded"), all_of(drive.solicited, var(armed))),
         ]
         refusal = drive.parameters.term(self, "on_demand", high=1)
-        turn = [not_(var(f"precedes({earlier})")) for earlier in self.after]
+        turn = [
+            any_of(
+                not_(var(f"demanded({other})")),
+                not self.waits_for_repair and var(f"failed({other})"),
+            )
+            for other in self.after
+        ]
         result.transitions.append(
             self.draw(
                 all_of(can_fail, var(self.own("demanded")), *turn),
@@ -117,3 +128,68 @@ class Component(Leaf):
                 self.outcome("success", "responds", expr.minus(1.0, refusal), (armed, False)),
             )
         )
+
+
+@dataclass(kw_only=True)
+class Phase(Leaf):
+    """True while a phase of the mission lasts. It starts when it stops being solicited."""
+
+    duration: Quantity
+    in_progress: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_flags("in_progress")
+
+    def behaviour(self, drive: Drive) -> Behaviour:
+        on, due, waited = self.own("in_progress"), self.own("due"), self.own("was_solicited")
+        rate = Expr("div", 1.0, drive.parameters.term(self, "duration", positive=True))
+        released = all_of(not_(var(on)), not_(drive.solicited), var(waited))
+        return Behaviour(
+            [Variable(on, self.in_progress), Variable(due), Variable(waited)],
+            failed=var(on),
+            memory=[(due, any_of(var(due), released)), (waited, drive.solicited)],
+            transitions=[
+                self.timed(var(on), self.outcome("transition", "ends", rate, (on, False))),
+                self.draw(
+                    var(due), self.outcome("transition", "starts", 1.0, (on, True), (due, False))
+                ),
+            ],
+        )
+
+
+@dataclass(kw_only=True)
+class Group(Leaf):
+    """`count` identical components; true while fewer than `needed` of them work."""
+
+    count: int
+    needed: int
+    rate: Quantity
+    repair: Quantity | None = None
+    repairers: int | None = None  # one each, by default
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.count = self.as_count("count")
+        self.needed = self.as_count("needed", high=self.count)
+        if self.repairers is not None:
+            self.repairers = self.as_count("repairers")
+            if self.repair is None:
+                raise self.error("repairers", "the group is never repaired", "Add 'repair'.")
+
+    def behaviour(self, drive: Drive) -> Behaviour:
+        name, term = self.own("working"), drive.parameters.term
+        working = var(name)
+        rate = Expr("mul", term(self, "rate"), working)
+        loss = self.outcome("failure", "loses one", rate, (name, expr.minus(working, 1)))
+        result = Behaviour(
+            [Variable(name, self.count, "integer", bounds=(0, self.count))],
+            failed=expr.compare("<", working, self.needed),
+            transitions=[self.timed(all_of(drive.solicited, drive.relevant), loss)],
+        )
+        if self.repair is not None:
+            busy = Expr("min", expr.minus(self.count, working), self.repairers or self.count)
+            rate = Expr("mul", term(self, "repair"), busy)
+            gain = self.outcome("repair", "regains one", rate, (name, Expr("add", working, 1)))
+            result.transitions.append(self.timed(True, gain))
+        return result

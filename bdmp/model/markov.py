@@ -111,7 +111,9 @@ class MarkovChain(BaseModel):
 
         names = {state: Typed(is_in(k), "boolean") for state, k in number.items()}
         failure = self.failure(expr.any_of(*(names[state].term for state in self.failed)), names)
-        state = Variable("state", start, "integer", bounds=(0, len(number)))
+        state = Variable(
+            "state", start, "integer", bounds=(0, len(number)), names=dict(enumerate(number))
+        )
         return RuleSystem([state], [], transitions, failure, parameters.values, place)
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from bdmp.checks import as_choice, as_count
+from bdmp.checks import as_choice
 from bdmp.model.base import Element
 
 REPAIR_OPTIONS = ("either", "first", "second", "both")
@@ -48,18 +48,13 @@ class Gate(Node):
         if not self.inputs:
             raise self.error(self.key, "the gate has no input", "List at least one.")
         if self.kind == "at_least":
-            self.at_least = as_count(
-                self.at_least,
-                "'at_least'",
-                low=1,
-                high=len(self.inputs),
-                place=self.source.at("at_least"),
-                element=self.name,
-            )
+            self.at_least = self.as_count("at_least", high=len(self.inputs))
         if self.kind == "then" and len(self.inputs) != 2:
             raise self.error("then", "a THEN gate takes two inputs", "Write [first, second].")
         place = self.source.at("until_repair_of")
         as_choice(self.until_repair_of, "value", REPAIR_OPTIONS, place=place, element=self.name)
+        if self.kind != "then" and self.until_repair_of != "either":
+            raise self.error("until_repair_of", "only a THEN gate remembers", "Remove the key.")
 
     @property
     def key(self) -> str:

@@ -1,0 +1,82 @@
+"""The Markov graph of a small model, in DOT."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from bdmp.budget import Budget
+from bdmp.drawing.dot import quoted
+from bdmp.engine.graph import START, StateGraph
+from bdmp.engine.layout import FLAGS
+from bdmp.engine.machine import Machine
+from bdmp.errors import ModelError
+from bdmp.model.markov import MarkovChain
+
+MAX_STATES = 150
+
+
+def markov_dot(model: Any) -> str:
+    """Failed states are grey, with a double outline; repairs are dashed."""
+    machine = Machine.of(model)
+    graph = StateGraph(machine, Budget(), absorbing=False)
+    if not graph.expand_all(MAX_STATES):
+        raise ModelError(
+            f"the Markov graph has more than {MAX_STATES} states, too many to read",
+            machine.dynamics.system.place,
+            remedy="Draw a part of the model, or rank its sequences instead.",
+        )
+    rows, names = graph.rows, _state_names(machine, graph.store.states)
+    written = _written_rates(model)
+    lines = [
+        "digraph { rankdir=LR; nodesep=0.4; pad=0.2",
+        "node [shape=box style=rounded fontname=Helvetica fontsize=11]",
+        "edge [fontname=Helvetica fontsize=10 arrowsize=0.7]",
+        f"{START} [shape=point]",
+    ]
+    for state in range(START, len(graph)):
+        if state != START:
+            look = ' peripheries=2 style="rounded,filled" fillcolor=gray85' * int(
+                graph.failed[state]
+            )
+            lines.append(f"{state} [label={quoted(names[state])}{look}]")
+        rates: dict[tuple[int, bool], float] = defaultdict(float)
+        for edge in range(rows.first[state], rows.last[state]):
+            events = graph.successors.labels.events(rows.label[edge])
+            rates[rows.target[edge], any(e.kind == "repair" for e in events)] += rows.rate[edge]
+        for (target, repair), rate in rates.items():
+            text = written.get((names[state], names[target], repair), f"{rate:.4g}")
+            text = "" if state == START and len(rates) == 1 else text
+            lines.append(f"{state} -> {target} [label={quoted(text)}{' style=dashed' * repair}]")
+    return "\n".join([*lines, "}\n"])
+
+
+def _written_rates(model: Any) -> dict[tuple[str, str, bool], str]:
+    """A graph that was written by hand keeps its formulas."""
+    parts = defaultdict(list)
+    for arc in model.transitions if isinstance(model, MarkovChain) else []:
+        parts[arc.from_, arc.to, arc.repair].append(
+            arc.rate if isinstance(arc.rate, str) else f"{arc.rate:g}"
+        )
+    return {key: " + ".join(rates) for key, rates in parts.items()}
+
+
+def _state_names(machine: Machine, states: np.ndarray) -> list[str]:
+    """Each state by its variables: numbers that vary, and flags that differ from the first state."""
+    variables = machine.dynamics.stored
+    columns = [machine.layout.column(states, len(FLAGS) + k) for k in range(len(variables))]
+    names = []
+    for state in range(len(states)):
+        parts = []
+        for variable, column in zip(variables, columns, strict=True):
+            value, first = column[state], column[START + 1]
+            if variable.kind == "boolean":
+                parts += [variable.name if value else f"not {variable.name}"] * int(value != first)
+            elif len(variables) == 1 and variable.names:
+                parts.append(variable.names.get(int(value), ""))
+            elif (column[START + 1 :] != first).any():
+                parts.append(f"{variable.name} = {variable.names.get(int(value), f'{value:g}')}")
+        names.append("\n".join(parts) or "initial")
+    return names

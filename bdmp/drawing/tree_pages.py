@@ -1,0 +1,167 @@
+"""A BDMP cut into small trees, as fault trees are printed, and those trees in DOT.
+
+A gate that is shared, or whose subtree is wide, gets a tree of its own and is called by a
+transfer triangle. A shared leaf is repeated.
+"""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from bdmp.drawing.dot import printable, quoted
+from bdmp.model.ageing_leaf import AgeingLeaf
+from bdmp.model.bdmp import Bdmp
+from bdmp.model.driven import MarkovLeaf
+from bdmp.model.leaves import Component, Group, Leaf, Phase
+from bdmp.model.tree import Gate, Node, Trigger
+
+# Sizes are in points.
+LINE, CHARACTER, SYMBOL = 10.0, 5.2, 26.0
+_PAGE_WIDTH = 11  # tips of one tree
+_QUANTITIES = {"rate": "λ", "standby_rate": "λs", "on_demand": "γ", "repair": "μ", "duration": "T"}
+
+
+@dataclass
+class Box:
+    """One appearance of a node: its name, its symbol, then its figures."""
+
+    node: str
+    title: list[str]
+    symbol: str  # and, or, at_least, then, leaf or transfer
+    mark: str
+    notes: list[str]
+    page: int
+    children: list[int] = field(default_factory=list)
+    triggers: list[tuple[int, str]] = field(default_factory=list)  # origin box, remark
+    distant_triggers: list[str] = field(default_factory=list)  # named by their origin
+
+    @property
+    def title_width(self) -> float:
+        return max(48, 8 + CHARACTER * max(map(len, self.title)))
+
+    @property
+    def size(self) -> tuple[float, float]:
+        beside = max(
+            (2 * (CHARACTER * len(line) + 36) for line in self.distant_triggers), default=0
+        )
+        width = max([self.title_width, beside, *(CHARACTER * len(note) for note in self.notes)])
+        return width, LINE * (len(self.title) + len(self.notes)) + SYMBOL + 16
+
+
+def _wrapped(text: str, width: int = 14) -> list[str]:
+    """Lines broken at spaces or after underscores."""
+    lines = [""]
+    for word in re.findall(r"[^_\s]*[_\s]?", printable(text)[:120].replace("\n", " ")):
+        for piece in textwrap.wrap(word, width + 4, drop_whitespace=False):
+            if lines[-1] and len(lines[-1] + piece) > width:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
+
+
+def _leaf_mark(leaf: Leaf) -> str:
+    if isinstance(leaf, Component):
+        modes = {"S": leaf.standby_rate, "F": leaf.rate, "I": leaf.on_demand}
+        return "".join(letter for letter, given in modes.items() if given is not None)
+    if isinstance(leaf, Group):
+        return f"{leaf.needed}/{leaf.count}"
+    return {AgeingLeaf: "A", MarkovLeaf: "M", Phase: "P"}[type(leaf)]
+
+
+def _notes(model: Bdmp, node: Node) -> list[str]:
+    options = node.options()
+    notes = [
+        f"{letter} {value if isinstance(value, str) else format(value, '.3g')}"
+        for key, letter in _QUANTITIES.items()
+        if (value := options.get(key)) is not None
+    ]
+    if isinstance(node, AgeingLeaf):
+        notes.insert(0, node.lifetime.law)
+    notes += [f"after {name}" for name in options.get("after", ())]
+    notes += [f"crew {crew.name}" for crew in model.crews.values() if node.name in crew.leaves]
+    return [line for note in notes for line in _wrapped(note, 20)]
+
+
+def _remark(trigger: Trigger) -> str:
+    return ("not " if trigger.inverted else "") + ("only " if trigger.ignore_parents else "")
+
+
+def boxes_of(model: Bdmp) -> list[Box]:
+    gates, nodes = model.gates_bottom_up(), model.nodes
+    uses = Counter(name for gate in gates for name in gate.inputs)
+    own_page = {
+        name for name in nodes if not uses[name] or (uses[name] > 1 and name in model.gates)
+    }
+    tips: dict[str, int] = defaultdict(lambda: 1)
+    for gate in gates:
+        for name in sorted(gate.inputs, key=lambda name: -tips[name]):
+            if tips[name] > 1 and sum(tips[other] for other in gate.inputs) > _PAGE_WIDTH:
+                own_page.add(name)
+                tips[name] = 1
+        tips[gate.name] = 1 if gate.name in own_page else sum(tips[name] for name in gate.inputs)
+
+    boxes: list[Box] = []
+    order = [model.top, *(gate.name for gate in reversed(gates)), *model.leaves]
+    for page, root in enumerate(name for name in dict.fromkeys(order) if name in own_page):
+        pending: list[tuple[str, Box | None]] = [(root, None)]
+        for name, parent in pending:
+            node = nodes[name]
+            title = _wrapped(name) + (_wrapped(node.label) if node.label else [])
+            if parent is not None and name in own_page:
+                box = Box(name, _wrapped(name), "transfer", "", [], page)
+            elif isinstance(node, Gate):
+                mark = f"{node.at_least}/{len(node.inputs)}" if node.at_least else node.kind.upper()
+                box = Box(name, title, node.kind, mark, [], page)
+                pending += [(child, box) for child in node.inputs]
+            else:
+                box = Box(
+                    name, title, "leaf", _leaf_mark(model.leaves[name]), _notes(model, node), page
+                )
+            if parent is not None:
+                parent.children.append(len(boxes))
+            boxes.append(box)
+
+    # An arrow between siblings crosses nothing; any other trigger names its origin instead.
+    family = {k: {boxes[c].node: c for c in box.children} for box in boxes for k in box.children}
+    for trigger in model.triggers:
+        for k, box in enumerate(boxes):
+            if box.node == trigger.to and box.symbol != "transfer":
+                if (origin := family.get(k, {}).get(trigger.from_)) is not None:
+                    box.triggers.append((origin, _remark(trigger)))
+                else:
+                    box.distant_triggers += _wrapped(_remark(trigger) + trigger.from_)
+    return boxes
+
+
+def tree_dot(boxes: list[Box], *, for_layout: bool = False) -> str:
+    """For layout, the boxes alone; else a drawing that Graphviz can render by itself."""
+    shapes = {"leaf": "ellipse", "transfer": "triangle", "or": "house"}
+    lines = [
+        "digraph { ordering=out; nodesep=0.1; ranksep=0.3",
+        "node [shape=box fontname=Helvetica fontsize=9]; edge [dir=none]",
+    ]
+    for k, box in enumerate(boxes):
+        if for_layout:
+            width, height = box.size
+            lines.append(
+                f'{k} [label="" fixedsize=true width={width / 72:.3f} height={height / 72:.3f}]'
+            )
+        else:
+            text = quoted("\n".join([*box.title, box.mark, *box.notes]))
+            lines.append(f"{k} [label={text} shape={shapes.get(box.symbol, 'box')}]")
+        lines += [f"{k} -> {child}" for child in box.children]
+        if not for_layout:
+            dashed = "style=dashed color=firebrick dir=forward"
+            lines += [
+                f"{origin} -> {k} [{dashed} constraint=false xlabel={quoted(remark)}]"
+                for origin, remark in box.triggers
+            ]
+            if box.distant_triggers:
+                text = quoted("\n".join(box.distant_triggers))
+                lines.append(
+                    f"t{k} [label={text} shape=plain fontcolor=firebrick]; t{k} -> {k} [{dashed}]"
+                )
+    return "\n".join([*lines, "}\n"])

@@ -1,0 +1,174 @@
+"""Draws the trees of a BDMP. Graphviz places the boxes, but lacks the symbols of gates."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch, PathPatch, Rectangle
+from matplotlib.path import Path
+
+from bdmp.drawing.dot import run_dot
+from bdmp.drawing.tree_pages import LINE, SYMBOL, Box, tree_dot
+
+_GAP, _RED, _MAX_PIXELS = 30.0, "firebrick", 9000
+_M, _L, _Q = Path.MOVETO, Path.LINETO, Path.CURVE3
+_AND = Path(
+    [(-1, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)],
+    [_M, _L, _L, _Q, _Q, _Q, _Q, _L],
+)
+_OR = Path(
+    [(-1, 1), (0, 0.4), (1, 1), (1.1, -0.5), (0, -1), (-1.1, -0.5), (-1, 1)], [_M, *[_Q] * 6]
+)
+_OUTLINES = {
+    "and": _AND,
+    "then": _AND,
+    "or": _OR,
+    "at_least": _OR,
+    "transfer": Path([(0, -1), (0.8, 0.5), (-0.8, 0.5), (0, -1)]),
+}
+_LEGEND = {
+    "F": "F fails in operation",
+    "S": "S fails on standby",
+    "I": "I fails on demand",
+    "A": "A ages",
+    "M": "M Markov process",
+    "P": "P phase",
+    "/": "k/n group that needs k of n",
+}
+
+
+def tree_picture(boxes: list[Box], output: str) -> bytes:
+    tops, width, height = _placed(boxes)
+    legend = _legend(boxes)
+    width, height = max(width, 4.2 * max(map(len, legend)) + 2 * _GAP), height + LINE * len(legend)
+    figure = Figure(figsize=(width / 72, height / 72))
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
+    ax.set_axis_off()
+    centres = [
+        top + (0, LINE * len(box.title) + 11 + SYMBOL / 2)
+        for box, top in zip(boxes, tops, strict=True)
+    ]
+    for box, top, centre in zip(boxes, tops, centres, strict=True):
+        _draw_box(ax, box, top, centre)
+        for child in box.children:
+            bar = min(tops[other][1] for other in box.children) - 9
+            _line(ax, centre, (centre[0], bar), (tops[child][0], bar), tops[child])
+        for origin, remark in box.triggers:
+            _arrow(ax, centres[origin], centre, bend=0.25)
+            _text(ax, (centres[origin] + centre) / 2 - (0, 6), [remark], color=_RED)
+        if box.distant_triggers:
+            _arrow(ax, centre - (34 + SYMBOL / 2, 0), centre, bend=0)
+            above = LINE * len(box.distant_triggers) / 2
+            _text(ax, centre - (35, above), box.distant_triggers, color=_RED, ha="right")
+    _text(
+        ax, (_GAP, height - LINE * len(legend) - _GAP / 2), legend, ha="left", color="0.3", size=7
+    )
+    picture = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(picture, format=output, dpi=min(150, 72 * _MAX_PIXELS / max(width, height)))
+    return picture.getvalue()
+
+
+def _placed(boxes: list[Box]) -> tuple[np.ndarray, float, float]:
+    """The middle of each box's top edge, with the trees set in rows, and the size of it all."""
+    tops, sizes = np.zeros((len(boxes), 2)), np.array([box.size for box in boxes])
+    for line in run_dot(tree_dot(boxes, for_layout=True), "plain").decode().splitlines():
+        if line.startswith("node "):
+            number, *position = map(float, line.split()[1:4])
+            tops[int(number)] = 72 * position[0], -72 * position[1]
+    pages: dict[int, list[int]] = defaultdict(list)
+    for k, box in enumerate(boxes):
+        pages[box.page].append(k)
+    extents = []
+    for page in pages.values():
+        for level in np.unique(tops[page, 1]):  # Graphviz aligns middles; we align tops
+            row = [k for k in page if tops[k, 1] == level]
+            tops[row, 1] -= sizes[row, 1].max() / 2
+        tops[page] -= (tops[page, 0] - sizes[page, 0] / 2).min(), tops[page, 1].min()
+        extents.append((tops[page] + sizes[page] * (0.5, 1)).max(axis=0) + _GAP)
+    limit = max(max(e[0] for e in extents), 1.25 * math.sqrt(sum(e.prod() for e in extents)))
+    x = y = width = height = 0.0
+    # The top comes first; rows of like height waste the least room.
+    ranked = sorted(
+        zip(pages.values(), extents, strict=True), key=lambda p: (0 not in p[0], -p[1][1])
+    )
+    for page, (across, down) in ranked:
+        if x + across > limit:
+            x, y = 0.0, height
+        tops[page] += x + _GAP, y + _GAP
+        x += across
+        width, height = max(width, x), max(height, y + down)
+    return tops, width + _GAP, height + _GAP
+
+
+def _legend(boxes: list[Box]) -> list[str]:
+    marks = "".join(box.mark for box in boxes if box.symbol == "leaf")
+    lines = [";  ".join(text for mark, text in _LEGEND.items() if mark in marks)]
+    if any(box.triggers or box.distant_triggers for box in boxes):
+        lines.append("dashed arrow: trigger, from its origin to the node it solicits")
+    if any(box.symbol == "transfer" for box in boxes):
+        lines.append("triangle: continued in the tree of that name")
+    return lines
+
+
+def _draw_box(ax: Axes, box: Box, top: np.ndarray, centre: np.ndarray) -> None:
+    corner = (top[0] - box.title_width / 2, top[1])
+    fill = "white" if box.symbol in ("leaf", "transfer") else "#eef2f7"
+    outline: dict[str, Any] = {"edgecolor": "black", "linewidth": 0.8, "zorder": 2}
+    ax.add_artist(
+        Rectangle(corner, box.title_width, LINE * len(box.title) + 5, facecolor=fill, **outline)
+    )
+    _text(ax, top + (0, 3), box.title)
+    _line(ax, top, centre)
+    if box.symbol == "leaf":
+        ax.add_artist(Circle((centre[0], centre[1]), SYMBOL / 2, facecolor="#fff6dc", **outline))
+    else:
+        path = _OUTLINES[box.symbol]
+        ax.add_artist(
+            PathPatch(
+                Path(centre + np.array(path.vertices) * SYMBOL / 2, path.codes),
+                facecolor=fill,
+                **outline,
+            )
+        )
+    _text(ax, centre - (0, 4), [box.mark], size=6.5 if len(box.mark) > 3 else 7.5, weight="bold")
+    _text(ax, centre + (0, SYMBOL / 2 + 3), box.notes, size=7, color="0.25")
+
+
+def _line(ax: Axes, *points: Any) -> None:
+    ax.add_artist(PathPatch(Path(np.array(points)), fill=False, linewidth=0.8, zorder=1))
+
+
+def _arrow(ax: Axes, start: np.ndarray, end: np.ndarray, bend: float) -> None:
+    across = end[0] - start[0]
+    ax.add_artist(
+        FancyArrowPatch(
+            (start[0], start[1]),
+            (end[0], end[1]),
+            arrowstyle="-|>",
+            connectionstyle=f"arc3,rad={math.copysign(bend, across) * min(1, 150 / (1 + abs(across)))}",
+            mutation_scale=11,
+            shrinkA=SYMBOL / 2 + 1,
+            shrinkB=SYMBOL / 2 + 1,
+            linestyle="--",
+            linewidth=1.1,
+            color=_RED,
+            zorder=1.5,
+        )
+    )
+
+
+def _text(ax: Axes, at: Any, lines: list[str], **style: Any) -> None:
+    style = {"ha": "center", "va": "top", "size": 8, "parse_math": False, "zorder": 3, **style}
+    for k, line in enumerate(lines):
+        if line:
+            ax.text(at[0], at[1] + k * LINE, line, **style)

@@ -1,0 +1,51 @@
+"""`bdmp convert` and `bdmp draw`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import bdmp
+from bdmp.errors import Place
+from bdmp_cli import options as opt
+from bdmp_cli import output
+
+
+def convert(
+    model: opt.ModelFile,
+    destination: Annotated[Path, Argument(metavar="OUTPUT", help="The .yaml file to write.")],
+    target: opt.Target = None,
+    settings: opt.Settings = None,
+) -> None:
+    """Write a model in another format. A KB3 export becomes a short BDMP file."""
+    if destination.exists() and model.exists() and destination.samefile(model):
+        raise bdmp.ModelError(
+            "this would overwrite the model", Place(str(model)), remedy="Name another file."
+        )
+    with output.progress():
+        bdmp.save(opt.open_model(model, target, settings), destination)
+    output.note(f"wrote {destination}")
+
+
+def draw(
+    model: opt.ModelFile,
+    picture: Annotated[
+        Path | None, Argument(help="A .svg, .png, .pdf or .dot file. Default: MODEL's name, .svg.")
+    ] = None,
+    markov_graph: Annotated[
+        bool, Option("--markov-graph", help="Draw the states and rates of a small model.")
+    ] = False,
+    target: opt.Target = None,
+    settings: opt.Settings = None,
+) -> None:
+    """Draw a model."""
+    picture = picture or Path(f"{model.stem}.svg")
+    with output.progress(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        written = bdmp.draw(
+            opt.open_model(model, target, settings), picture, markov_graph=markov_graph
+        )
+    for warning in caught:
+        output.warn(str(warning.message))
+    output.note(f"wrote {written}")

@@ -1,0 +1,44 @@
+"""The manual's examples run."""
+
+import dataclasses
+import re
+
+import pytest
+from support import ROOT
+
+import bdmp
+from bdmp.model.base import BaseModel, Element, file_key
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+MODELS = [block for page in PAGES for block in blocks(page, "yaml")]
+
+
+@pytest.mark.parametrize("text", MODELS, ids=range(len(MODELS)))
+def test_model_files_solve_and_save(text, write, tmp_path):
+    model = bdmp.load(write(text))
+    assert 0 < bdmp.exact.unreliability(model, 100).value[0] < 1
+    bdmp.save(model, tmp_path / "again.yaml")
+    assert bdmp.load(tmp_path / "again.yaml") == model
+
+
+def test_every_key_has_an_example():
+    bdmp.load(ROOT / "examples/pumps.yaml")  # imports every kind of element
+    kinds = [Element]
+    for kind in kinds:
+        kinds += [own for own in kind.__subclasses__() if own is not BaseModel]
+    keys = {file_key(field) for kind in kinds for field in dataclasses.fields(kind)}
+    assert keys - set(re.findall(r"(\w+):", "\n".join(MODELS))) == {"name", "inputs", "source"}
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples(page, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    exec("\n".join(blocks(page, "python")), {})
