@@ -59,6 +59,13 @@ class Curve(Tabular):
     def pessimistic(cls, method: str, times: np.ndarray, upper: np.ndarray, **more: Any) -> Self:
         return cls.bracket(method, times, 0 * times, upper, guarantee="pessimistic", **more)
 
+    @classmethod
+    def estimate(cls, method: str, times: np.ndarray, value: np.ndarray, **more: Any) -> Self:
+        zeros = np.zeros(len(times))
+        return cls.bracket(
+            method, times, zeros, zeros + 1, value=value, guarantee="estimate", **more
+        )
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the value, and the bounds where there are two, on `ax` or on new axes."""
         from bdmp.plotting import plot_curve

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from bdmp.curve import Curve
 
 
-def new_axes() -> Axes:
+def new_axes(**grid: Any) -> Any:
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    return plt.subplots(**{"figsize": (7, 4.2), "layout": "constrained", **grid})[1]
 
 
 def literal(text: str) -> str:

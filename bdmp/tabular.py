@@ -25,12 +25,13 @@ class Table(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[Any]]
+    note: str = ""
 
     def text(self) -> str:
         cells = [self.header, *([cell_text(cell) for cell in row] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-        return "\n".join([self.title, *lines])
+        return "\n".join([self.title, *lines, *filter(None, [self.note])])
 
     def html(self) -> str:
         head = "".join(f"<th>{escape(name)}</th>" for name in self.header)
@@ -41,7 +42,7 @@ class Table(NamedTuple):
         return (
             f"<table><caption>{escape(self.title)}</caption>"
             f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-        )
+        ) + (f"<p>{escape(self.note)}</p>" if self.note else "")
 
 
 class Tabular:

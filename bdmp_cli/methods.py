@@ -16,6 +16,10 @@ class Method(StrEnum):
     exact = "exact"
     sn = "sn"
     sri = "sri"
+    sria = "sria"
+    srri = "srri"
+    slow_fast = "slow-fast"
+    mttf_exponential = "mttf-exponential"
 
 
 class Measure(StrEnum):
@@ -30,6 +34,10 @@ _FUNCTIONS = {
     ("exact", "unavailability"): "bdmp.exact:unavailability",
     ("sn", "unreliability"): "figseq_like:sn",
     ("sri", "unreliability"): "figseq_like:sri",
+    ("sria", "unreliability"): "approx:sria",
+    ("srri", "unreliability"): "approx:srri",
+    ("slow-fast", "unreliability"): "approx:slow_fast",
+    ("mttf-exponential", "unreliability"): "approx:mttf_exponential",
 }
 
 

@@ -33,6 +33,8 @@ Rtol = Annotated[float | None, Option(metavar="R", help="Relative width to reach
 Cutoff = Annotated[
     float | None, Option(metavar="P", help="Truncate below this probability (default 1e-12).")
 ]
+Threshold = Annotated[float | None, Option(metavar="RATE", help="Slow-fast: the least fast rate.")]
+Loops = Annotated[str | None, Option(metavar="fold|drop", help="Slow-fast: loops of fast states.")]
 MaxLength = Annotated[int | None, Option(metavar="N", help="Truncate past N timed transitions.")]
 MaxFailures = Annotated[int | None, Option(metavar="N", help="Truncate past N failures.")]
 MaxRepairs = Annotated[int | None, Option(metavar="N", help="Truncate past N repairs.")]

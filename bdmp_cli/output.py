@@ -69,6 +69,9 @@ def print_table(table: Table) -> None:
     with console.capture() as captured:
         console.print(grid)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    if table.note:
+        print()
+        note(table.note)
 
 
 def finish(converged: bool, stats: dict[str, Any]) -> None:

@@ -72,7 +72,7 @@ def explore(machine: Machine, limits: Truncation, budget: Budget, labelled: bool
     graph = StateGraph(machine, Budget(), labelled=labelled or counted)
     region = Region(graph, limits.cutoff)
     initial = region.inflow(np.zeros(0))
-    home = int(initial.argmax())  # FAILED if the system fails at once for sure
+    home = int(np.maximum(initial, 0).argmax())  # FAILED if the system fails at once for sure
     if home == FAILED:
         region.states = np.array([FAILED])  # a state without transitions
     else:
@@ -106,7 +106,7 @@ def _grow(region: Region, limits: Truncation, budget: Budget, counted: bool) -> 
     chain = cut(region.graph, region.states, extra_sink=region.states[0])
     start = chain.initial.copy()
     start[0] = 1
-    stays, _ = Absorption(chain, budget, effort=1e8).stays(start, limits.cutoff)
+    stays, _ = Absorption(chain, budget, effort=1e8).stays(start, 1e-4)
     flow = region.inflow(stays)
     if counted:
         flow[~_within(region, limits)] = 0

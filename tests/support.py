@@ -1,6 +1,7 @@
 """Paths, the reference corpus, and comparisons with relative accuracy."""
 
 import json
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -46,3 +47,12 @@ def assert_at_most(smaller, larger, rtol=1e-9):
 def assert_contains(curve, exact):
     assert_at_most(curve.lower, exact)
     assert_at_most(exact, curve.upper)
+
+
+def assert_digits(found, printed):
+    """Each value rounds to the digits printed."""
+    for value, text in zip(found, printed.split(), strict=True):
+        assert abs(value - float(text)) <= 0.5000001 * 10 ** Decimal(text).as_tuple().exponent, (
+            value,
+            text,
+        )

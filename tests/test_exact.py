@@ -26,7 +26,7 @@ def test_both_solvers_bound_mpmath_on_stiff_chains(seed):
     graph = whole_graph(Machine.of(model), Budget(), 100)
     chain = cut(graph, model_states(graph))
     rewards = np.eye(len(chain) + 2)[:, [-2]]
-    for value, error in [
+    for value, error, _ in [
         uniformisation.by_stepping(chain, times, rewards, Budget(), 1e-12),
         uniformisation.by_squaring(chain, times, rewards, Budget()),
     ]:

@@ -10,8 +10,8 @@ import numpy as np
 from bdmp.budget import Budget
 from bdmp.drawing.dot import quoted
 from bdmp.engine.graph import START, StateGraph
-from bdmp.engine.layout import FLAGS
 from bdmp.engine.machine import Machine
+from bdmp.engine.naming import state_names
 from bdmp.errors import ModelError
 from bdmp.model.markov import MarkovChain
 
@@ -28,7 +28,7 @@ def markov_dot(model: Any) -> str:
             machine.dynamics.system.place,
             remedy="Draw a part of the model, or rank its sequences instead.",
         )
-    rows, names = graph.rows, _state_names(machine, graph.store.states)
+    rows, names = graph.rows, state_names(graph, np.arange(len(graph)), "\n")
     written = _written_rates(model)
     lines = [
         "digraph { rankdir=LR; nodesep=0.4; pad=0.2",
@@ -61,22 +61,3 @@ def _written_rates(model: Any) -> dict[tuple[str, str, bool], str]:
             arc.rate if isinstance(arc.rate, str) else f"{arc.rate:g}"
         )
     return {key: " + ".join(rates) for key, rates in parts.items()}
-
-
-def _state_names(machine: Machine, states: np.ndarray) -> list[str]:
-    """Each state by its variables: numbers that vary, and flags that differ from the first state."""
-    variables = machine.dynamics.stored
-    columns = [machine.layout.column(states, len(FLAGS) + k) for k in range(len(variables))]
-    names = []
-    for state in range(len(states)):
-        parts = []
-        for variable, column in zip(variables, columns, strict=True):
-            value, first = column[state], column[START + 1]
-            if variable.kind == "boolean":
-                parts += [variable.name if value else f"not {variable.name}"] * int(value != first)
-            elif len(variables) == 1 and variable.names:
-                parts.append(variable.names.get(int(value), ""))
-            elif (column[START + 1 :] != first).any():
-                parts.append(f"{variable.name} = {variable.names.get(int(value), f'{value:g}')}")
-        names.append("\n".join(parts) or "initial")
-    return names

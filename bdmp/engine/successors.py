@@ -50,6 +50,7 @@ class Successors:
     def __init__(self, machine: Machine, *, absorbing: bool, labelled: bool = False) -> None:
         self.machine = machine
         self.labels = Labels(machine.outcomes)
+        self.max_draws = MAX_DRAWS
         self._labelled = labelled
         self._deciding = INSTANTANEOUS_BIT | FAILED_BIT if absorbing else INSTANTANEOUS_BIT
 
@@ -111,12 +112,12 @@ class Successors:
             )
             if count <= size:
                 break
-            if size >= MAX_DRAWS:
+            if size >= self.max_draws:
                 raise TooManyDraws(
-                    f"{width} simultaneous demands have more than {MAX_DRAWS:,} joint outcomes. "
+                    f"{width} simultaneous demands have more than {self.max_draws:,} joint outcomes. "
                     "Use a method with a cut-off, or a larger cut-off."
                 )
-            size = min(4 * size, MAX_DRAWS)
+            size = min(4 * size, self.max_draws)
         if count < 0:
             machine.refuse_weights(observed[culprit], -1 - count)
         lost += np.bincount(edges.sources, dropped, len(lost))

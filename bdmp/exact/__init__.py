@@ -1,5 +1,5 @@
 """Reference answers, from a model's chain."""
 
-from bdmp.exact.over_time import unavailability, unreliability
+from bdmp.exact.over_time import hazard_rate, unavailability, unreliability
 
-__all__ = ["unavailability", "unreliability"]
+__all__ = ["hazard_rate", "unavailability", "unreliability"]

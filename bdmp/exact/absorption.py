@@ -14,6 +14,7 @@ from bdmp.jit import kernel
 
 _SMALL = 300  # states, below which elimination is always cheap
 _FIRST_SWEEPS = 60
+_PLAIN_SWEEPS = 2  # to find the hub
 
 
 class Absorption:
@@ -55,14 +56,13 @@ class Absorption:
 
         The figure of a trapped state is the probability of being caught there.
         """
-        mass, stays = start.astype(float), np.zeros(len(start))
-        factors = self._iterate(
-            lambda: _push(self._matrix, self._exit_rates, mass, stays), tolerance
-        )
+        cycles = _Cycles(self._matrix, self._exit_rates, self._leak, start)
+        factors = self._iterate(cycles.sweep, tolerance)
         if factors is None:
-            return stays, float(mass.sum())
-        elimination.solve_forward(factors, mass)
-        return stays + mass, 0.0
+            return cycles.stays, cycles.missing
+        stays = start.astype(float)
+        elimination.solve_forward(factors, stays)
+        return stays, 0.0
 
     def gathered(self, rewards: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         """From each state, the reward gathered and the probability not yet absorbed.
@@ -82,10 +82,56 @@ class Absorption:
         return values[:, :-1], values[:, -1]
 
 
+class _Cycles:
+    """Pushes probability through the chain, sweep by sweep.
+
+    A reliable system comes back to one state a great many times before it fails. So probability
+    is held at that hub, one cycle from the hub is swept on its own, and the cycles are summed.
+    """
+
+    def __init__(
+        self,
+        matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
+        exit_rates: np.ndarray,
+        leak: np.ndarray,
+        start: np.ndarray,
+    ) -> None:
+        self._matrix, self._exit_rates, self._leak = matrix, exit_rates, leak
+        self._mass, self._stays = np.zeros((2, 2, len(start)))  # from the start; from the hub
+        self._mass[0] = start
+        self._left = np.array([start.sum(), 0.0])
+        self._hub, self._sweeps, self._cycles = -1, 0, 0.0
+
+    @property
+    def stays(self) -> np.ndarray:
+        return np.asarray(self._stays[0] + self._cycles * self._stays[1])
+
+    @property
+    def missing(self) -> float:
+        return float(self._left[0] + self._cycles * self._left[1])
+
+    def sweep(self) -> float:
+        self._sweeps += 1
+        if self._sweeps == _PLAIN_SWEEPS + 1:
+            hub = self._hub = int(np.argmax(self._stays[0] * self._exit_rates))
+            starts, targets, rates = self._matrix
+            self._stays[1, hub] = 1 / self._exit_rates[hub]
+            row = slice(starts[hub], starts[hub + 1])
+            self._mass[1, targets[row]], self._left[1] = rates[row] / self._exit_rates[hub], 1
+        for k in np.flatnonzero(self._left):
+            self._left[k] = _push(
+                self._matrix, self._exit_rates, self._hub, self._mass[k], self._stays[k]
+            )
+        if self._hub >= 0:
+            self._cycles = self._mass[0, self._hub] / (self._stays[1] @ self._leak + self._left[1])
+        return self.missing if self._sweeps >= _PLAIN_SWEEPS else np.inf
+
+
 @kernel
 def _push(
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
     exit_rates: np.ndarray,
+    hub: int,
     mass: np.ndarray,
     stays: np.ndarray,
 ) -> float:
@@ -93,14 +139,14 @@ def _push(
     size = len(mass)
     for visit in range(2 * size):  # outwards along failures, then back along repairs
         i = visit if visit < size else 2 * size - 1 - visit
-        if mass[i] > 1e-300:
+        if mass[i] > 1e-300 and i != hub:
             stay, mass[i] = mass[i] / exit_rates[i], 0.0
             stays[i] += stay
             for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
                 mass[targets[k]] += stay * rates[k]
     missing = 0.0
     for i in range(size):
-        missing += mass[i]
+        missing += mass[i] if i != hub else 0.0
     return missing
 
 
@@ -113,14 +159,16 @@ def _pull(
 ) -> float:
     starts, targets, rates = matrix
     size, measures = values.shape
-    missing = 0.0
+    missing, totals = 0.0, np.empty(measures)
     for visit in range(2 * size):
         i = visit if visit < size else 2 * size - 1 - visit
         for m in range(measures):
-            total = rewards[i, m]
-            for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                total += rates[k] * values[targets[k], m]
-            values[i, m] = total / exit_rates[i]
+            totals[m] = rewards[i, m]
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            for m in range(measures):
+                totals[m] += rates[k] * values[targets[k], m]
+        for m in range(measures):
+            values[i, m] = totals[m] / exit_rates[i]
         if visit >= size:
             missing = max(missing, values[i, measures - 1])
     return missing

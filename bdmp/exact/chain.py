@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from bdmp.budget import Budget, Exhausted
 from bdmp.checks import as_count
 from bdmp.engine.graph import FAILED, START, Rows, StateGraph
 from bdmp.engine.machine import Machine
+from bdmp.engine.rules import Model
 from bdmp.errors import LimitError
 from bdmp.jit import kernel
 
@@ -44,11 +45,21 @@ class Chain:
         _add_rows(self.starts, self.rates, totals)
         return totals
 
+    def leaking(self, rates: np.ndarray | float) -> Chain:
+        """The same chain with one more sink, entered at these rates."""
+        exits = np.column_stack([self.exits, np.broadcast_to(rates, len(self))])
+        return replace(self, exits=exits, initial_exits=np.append(self.initial_exits, 0))
+
+    def stopped_at(self, states: np.ndarray) -> Chain:
+        """The same chain, but the states marked lead only to one more sink, at rate 1."""
+        rates = np.where(states[self.sources], 0, self.rates)
+        return replace(self, rates=rates, exits=self.exits * ~states[:, None]).leaking(states)
+
     def reaching(self, goal: np.ndarray) -> np.ndarray:
         """Which states can reach one of those marked in `goal`."""
-        starts, sources, _ = self.incoming
         marked = goal.copy()
-        _spread(starts, sources, marked)
+        if not marked.all():
+            _spread(*self.incoming, marked)
         return marked
 
     @cached_property
@@ -95,6 +106,14 @@ def whole_graph(machine: Machine, budget: Budget, max_states: int, **options: bo
         f"The chain is too large for the exact method: {reason}. "
         "Use --method sn for a bracket or --method sri for a pessimistic value."
     )
+
+
+def whole_chain(
+    model: Model, budget: Budget, max_states: int = MAX_STATES
+) -> tuple[StateGraph, Chain]:
+    """The chain of a model until its first failure. Its states are `model_states(graph)`."""
+    graph = whole_graph(Machine.of(model), budget, max_states)
+    return graph, cut(graph, model_states(graph))
 
 
 def model_states(graph: StateGraph) -> np.ndarray:
@@ -158,7 +177,9 @@ def _transpose(
 
 
 @kernel
-def _spread(starts: np.ndarray, neighbours: np.ndarray, marked: np.ndarray) -> None:
+def _spread(
+    starts: np.ndarray, neighbours: np.ndarray, rates: np.ndarray, marked: np.ndarray
+) -> None:
     pending, count = np.empty(len(marked), np.int64), 0
     for i in range(len(marked)):
         if marked[i]:
@@ -168,6 +189,6 @@ def _spread(starts: np.ndarray, neighbours: np.ndarray, marked: np.ndarray) -> N
         count -= 1
         i = pending[count]
         for k in range(starts[i], starts[i + 1]):
-            if not marked[neighbours[k]]:
+            if rates[k] > 0 and not marked[neighbours[k]]:
                 marked[neighbours[k]], pending[count] = True, neighbours[k]
                 count += 1

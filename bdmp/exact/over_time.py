@@ -11,7 +11,8 @@ from bdmp.curve import Curve
 from bdmp.engine.machine import Machine
 from bdmp.engine.rules import Model
 from bdmp.errors import LimitError
-from bdmp.exact.chain import MAX_STATES, cut, model_states, whole_graph
+from bdmp.exact.chain import MAX_STATES, cut, model_states, whole_chain, whole_graph
+from bdmp.exact.lifetime import Lifetime
 from bdmp.exact.uniformisation import transient
 
 DEFAULT_RTOL = 1e-12
@@ -49,6 +50,23 @@ def unavailability(
     return _solve("unavailability", model, times, rtol, max_states, budget)
 
 
+def hazard_rate(model: Model, times: ArrayLike) -> Curve:
+    """The rate of a first failure at each time, given that there has been none."""
+    times, budget = as_times(times), Budget()
+    chain = whole_chain(model, budget)[1]
+    rate = Lifetime(chain, budget)(times).hazard_rate
+    return Curve(
+        method="exact",
+        measure="hazard rate",
+        guarantee="exact",
+        times=times,
+        value=rate,
+        lower=rate,
+        upper=rate,
+        stats=budget.stats(states=len(chain)),
+    )
+
+
 def _solve(
     measure: str, model: Model, times: ArrayLike, rtol: float, max_states: int, budget: Budget
 ) -> Curve:
@@ -66,7 +84,7 @@ def _solve(
         rewards[:-2, 0], rewards[-2:] = graph.failed[states], np.eye(2)
         del graph
         try:
-            value, error = transient(chain, times, rewards, budget, rtol)
+            value, error, _ = transient(chain, times, rewards, budget, rtol)
         except Exhausted as spent:
             if budget.stopped_by == "interrupt":
                 raise

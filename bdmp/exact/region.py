@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from bdmp.engine.graph import FAILED, START, Rows, StateGraph
+from bdmp.engine.store import grown
 from bdmp.jit import kernel
 
 # A transition is left out of a row when its flow is below this share of the threshold.
@@ -20,11 +24,20 @@ class Region:
         graph.expand(np.array([START]), _FLOOR_SHARE * threshold)
 
     def inflow(self, stays: np.ndarray) -> np.ndarray:
-        """For every state outside the region, the probability of entering it from inside."""
+        """For every state, the probability of entering it from the region; -inf inside it."""
         flow = np.zeros(len(self.graph))
-        _add_flow(self.graph.rows, np.append(self.states, START), np.append(stays, 1.0), flow)
-        flow[self.states] = flow[FAILED] = 0
+        flow[self.states] = flow[FAILED] = -np.inf
+        self._spread(np.append(self.states, START), np.append(stays, 1.0), flow, np.inf)
         return flow
+
+    def _spread(
+        self, states: np.ndarray, stays: np.ndarray, flow: np.ndarray, threshold: float
+    ) -> np.ndarray:
+        """Add the flow out of `states`. Returns the states that it lifts to the threshold."""
+        rows = self.graph.rows
+        edges = 0 if threshold == np.inf else (rows.last[states] - rows.first[states]).sum()
+        lifted = np.empty(edges, np.int64)
+        return lifted[: _add_flow(rows, states, stays, flow, threshold, lifted)]
 
     def add(self, states: np.ndarray, visits: np.ndarray, threshold: float) -> None:
         """Keep `states`, with the transitions that matter at this threshold of flow."""
@@ -39,9 +52,45 @@ class Region:
         self.graph.expand(states[coarse], _FLOOR_SHARE * threshold / visits[coarse])
         return int(coarse.sum())
 
+    def grow(
+        self, flow: np.ndarray, threshold: float, most: int, ending: Callable[[np.ndarray], Any]
+    ) -> tuple[np.ndarray, float]:
+        """Keep the states whose `flow` reaches the threshold, up to about `most` of them.
+
+        Flow is passed on through the new states, wave after wave, without solving again;
+        `ending(states)` is the rate at which the mission ends in them. Returns the new flows,
+        and the flow of the transitions left out of the new rows.
+        """
+        entered, lost = np.flatnonzero(flow >= threshold), 0.0
+        while len(entered) and most > 0:
+            entered = entered[:most]
+            known, visits = len(self.graph), flow[entered]
+            self.add(entered, visits, threshold)
+            flow = grown(flow, known, len(self.graph))
+            flow[entered] = -np.inf
+            rows = self.graph.rows
+            stays = visits / np.maximum(rows.exit_rate[entered] + ending(entered), 1e-300)
+            most, lost = most - len(entered), lost + float(stays @ rows.lost[entered])
+            entered = self._spread(entered, stays, flow, threshold)
+        return flow, lost
+
 
 @kernel
-def _add_flow(rows: Rows, states: np.ndarray, stays: np.ndarray, flow: np.ndarray) -> None:
+def _add_flow(
+    rows: Rows,
+    states: np.ndarray,
+    stays: np.ndarray,
+    flow: np.ndarray,
+    threshold: float,
+    lifted: np.ndarray,
+) -> int:
+    count = 0
     for i, state in enumerate(states):
         for edge in range(rows.first[state], rows.last[state]):
-            flow[rows.target[edge]] += stays[i] * rows.rate[edge]
+            target = rows.target[edge]
+            before = flow[target]
+            flow[target] += stays[i] * rows.rate[edge]
+            if before < threshold <= flow[target] and count < len(lifted):
+                lifted[count] = target
+                count += 1
+    return count

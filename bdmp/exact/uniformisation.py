@@ -30,14 +30,21 @@ class Estimate(NamedTuple):
 
     value: np.ndarray
     error: np.ndarray
+    distribution: np.ndarray | None = None  # by time and state, where it was asked for
 
 
 def transient(
-    chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget, rtol: float = 1e-12
+    chain: Chain,
+    times: np.ndarray,
+    rewards: np.ndarray,
+    budget: Budget,
+    rtol: float = 1e-12,
+    *,
+    distribution: bool = False,
 ) -> Estimate:
     """By whichever of stepping and squaring costs less."""
     if stepping_cost(chain, times) <= squaring_cost(chain, times):
-        return by_stepping(chain, times, rewards, budget, rtol)
+        return by_stepping(chain, times, rewards, budget, rtol, distribution)
     return by_squaring(chain, times, rewards, budget)
 
 
@@ -68,7 +75,12 @@ def poisson_window(mean: float) -> tuple[int, np.ndarray]:
 
 
 def by_stepping(
-    chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget, rtol: float
+    chain: Chain,
+    times: np.ndarray,
+    rewards: np.ndarray,
+    budget: Budget,
+    rtol: float,
+    distribution: bool = False,
 ) -> Estimate:
     """One pass for all times, until the Poisson tail is below `rtol` of every value."""
     size = len(chain)
@@ -92,22 +104,27 @@ def by_stepping(
     tail = np.ones((len(times), 1))
     vectors = np.stack([chain.initial, chain.initial])
     most = 2 * max(1, int(_SLICE / 2 / (len(rates) + 4 * size + 20)))
+    most = min(most, 2 * (2_000_000 // len(times)) + 2)
+    occupied = np.zeros((len(times) if distribution else 0, size))
     done = 0
-    while (tail * peak > np.maximum(rtol * value, TINY)).any():
+    enough = rtol if distribution else 1  # the tail, against the distribution
+    while (tail >= enough).any() or (tail * peak > np.maximum(rtol * value, TINY)).any():
         budget.check()
         report("solving the chain", done / (jumps + 8 * math.sqrt(jumps) + 10))
         count = min(most, 2 * int(max(jumps - done, math.sqrt(jumps), 4) / 2))
         series = np.empty((count, rewards.shape[1]))
-        _steps(matrix, held, entering, vectors, collected, series)
+        shares = np.zeros((len(times), count))
         for k, (first, weights) in enumerate(windows):
             low, high = max(done, first), min(done + count, first + len(weights))
             if low < high:
-                value[k] += weights[low - first : high - first] @ series[low - done : high - done]
+                shares[k, low - done : high - done] = weights[low - first : high - first]
                 tail[k] = weights[high - first :].sum()
+        _steps(matrix, held, entering, vectors, collected, series, shares, occupied)
+        value += shares @ series
         done += count
     widest = int(np.diff(chain.starts).max(initial=0))
     rounding = EPSILON * ((widest + 8) * np.minimum(done, 2 * rate * times + 300)[:, None] + size)
-    return Estimate(value, value * rounding + tail * peak)
+    return Estimate(value, value * rounding + tail * peak, occupied if distribution else None)
 
 
 @kernel
@@ -118,6 +135,8 @@ def _steps(
     vectors: np.ndarray,
     collected: np.ndarray,
     series: np.ndarray,
+    shares: np.ndarray,
+    occupied: np.ndarray,
 ) -> None:
     starts, sources, probabilities, staying = matrix
     for step in range(len(series)):
@@ -129,6 +148,9 @@ def _steps(
                 gained += entering[measure, i] * now[i]
             series[step, measure] = present + collected[measure]
             collected[measure] += gained
+        for k in range(len(occupied)):
+            for i in range(len(now) if shares[k, step] > TINY else 0):
+                occupied[k, i] += shares[k, step] * now[i]
         for j in range(len(now)):
             total = staying[j] * now[j]
             for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
@@ -146,6 +168,7 @@ def by_squaring(chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Bu
     jump[np.arange(size), np.arange(size)] = (rate - chain.exit_rates) / rate
     initial = np.concatenate([chain.initial, chain.initial_exits])
     value, error = np.empty((2, len(times), rewards.shape[1]))
+    occupied = np.empty((len(times), total))
     for k, time in enumerate(times):
         # So short that a path is unlikely to need more jumps in it than the series has terms.
         squarings = math.ceil(
@@ -163,6 +186,7 @@ def by_squaring(chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Bu
             # Rescaling keeps rounding from doubling at each squaring.
             matrix /= matrix.sum(axis=1, keepdims=True)
             matrix[matrix < TINY] = 0
-        value[k] = initial @ matrix @ rewards
+        occupied[k] = initial @ matrix
+        value[k] = occupied[k] @ rewards
         error[k] = value[k] * min(1e-6, EPSILON * 8 * (rate * time + total * squarings))
-    return Estimate(value, error)
+    return Estimate(value, error, occupied[:, :size])

@@ -135,7 +135,7 @@ class _Reader:
             own.add(key)
             previous = next(self._stream)
             value = self._value(previous, depth)
-            if key == "<<" and isinstance(value, Table):
+            if key == "<<" and not event.style and isinstance(value, Table):
                 table.update({k: v for k, v in value.items() if k not in own})
             else:
                 table[key] = value

@@ -40,7 +40,8 @@ def yaml_text(model: Any) -> str:
     yaml.width = 10**6
     yaml.indent(sequence=4, offset=2)
     yaml.dump(_styled(document, 0), text)
-    return text.getvalue()
+    # These only occur in double quotes; the reader would take them, unescaped, for spaces.
+    return text.getvalue().replace("\xa0", "\\_").replace("\u202f", "\\u202f")
 
 
 def _bdmp(model: Bdmp) -> tuple[str, dict[str, Any]]:

@@ -1,0 +1,94 @@
+"""Numerical tests of the ageing classes. A witness refutes a class; its absence proves nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bdmp.budget import Budget
+from bdmp.checks import as_times
+from bdmp.engine.rules import Model
+from bdmp.errors import ModelError
+from bdmp.exact.chain import whole_chain
+from bdmp.exact.lifetime import LawValues, Lifetime
+
+TOLERANCE = 1e-7  # relative: smaller violations may be rounding
+POINTS = 120
+_PAIRED_POINTS = 24
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether `claim` passed `test`; if not, `witness` shows where it breaks."""
+
+    claim: str
+    test: str
+    holds: bool
+    witness: dict[str, Any] | None = None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def time_grid(lifetime: Lifetime, points: int = POINTS) -> np.ndarray:
+    """From well before the fastest transition until few systems are left."""
+    rates = lifetime.chain.exit_rates[lifetime.chain.exit_rates > 0]
+    if not len(rates):
+        raise ModelError("nothing happens in this model after time 0", remedy="Give it a rate.")
+    latest = 20 * lifetime.mean if np.isfinite(lifetime.mean) else 1e3 / rates.min()
+    return np.geomspace(1e-2 / rates.max(), latest, points)
+
+
+def numerical_classes(model: Model, times: ArrayLike | None = None) -> dict[str, Verdict]:
+    """Test IFR, DFR, IFRA, DFRA, NBU and NWU on a grid of times, from the exact solution."""
+    budget = Budget()
+    lifetime = Lifetime(whole_chain(model, budget)[1], budget)
+    return classes_of(lifetime, time_grid(lifetime) if times is None else as_times(times))
+
+
+def classes_of(law: Callable[[np.ndarray], LawValues], times: np.ndarray) -> dict[str, Verdict]:
+    times = np.unique(times[times > 0])
+    values = law(times) if len(times) else LawValues(times, times, times)
+    alive = values.reliability > 1e-200
+    if alive.sum() < 2:
+        raise ModelError(
+            "too few times to test ageing", remedy="Give two or more at which the system may work."
+        )
+    times, hazard, total = times[alive], values.hazard_rate[alive], values.cumulative_hazard[alive]
+    verdicts = {}
+    for name, shown, series in (
+        ("FR", "hazard_rates", hazard),
+        ("FRA", "mean_hazard_rates", total / times),
+    ):
+        for direction, sign in (("I", 1), ("D", -1)):
+            peak = np.maximum.accumulate(sign * series)
+            later = _worst(sign * series, peak)
+            witness = None
+            if later is not None:
+                pair = [int(np.argmax(sign * series[: later + 1])), later]
+                witness = {"times": times[pair].tolist(), shown: series[pair].tolist()}
+            verdicts[direction + name] = Verdict(
+                direction + name, "numerical", later is None, witness
+            )
+
+    chosen = np.unique(np.linspace(0, len(times) - 1, _PAIRED_POINTS).round().astype(int))
+    age, further = (chosen[k] for k in np.triu_indices(len(chosen)))
+    used, new = law(times[age] + times[further]).cumulative_hazard, total[age] + total[further]
+    for name, sign in (("NBU", 1), ("NWU", -1)):
+        k = _worst(sign * np.minimum(used, 400), sign * np.minimum(new, 400))
+        witness = None
+        if k is not None:
+            witness = {"times": [float(times[age[k]]), float(times[further[k]])]}
+            witness["cumulative_hazards"] = [float(used[k]), float(new[k])]  # H(a + x), H(a) + H(x)
+        verdicts[name] = Verdict(name, "numerical", k is None, witness)
+    return verdicts
+
+
+def _worst(larger: np.ndarray, smaller: np.ndarray) -> int | None:
+    """Where `larger ≥ smaller` fails by the most, if it does."""
+    shortfall = (smaller - larger) / np.maximum(np.maximum(abs(smaller), abs(larger)), 1e-200)
+    return int(shortfall.argmax()) if shortfall.max() > TOLERANCE else None

@@ -1,0 +1,143 @@
+"""The leaf of section 5.2: on standby until a random switch, which it may refuse, then at work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from approx.ageing.classes import POINTS, Verdict, classes_of
+from bdmp.checks import as_number, as_times
+from bdmp.errors import ModelError
+from bdmp.exact.lifetime import LawValues
+
+
+@cache
+def _hazard_slope() -> tuple[Any, tuple[Any, ...]]:
+    """The factor of h′(t) that decides its sign when all three laws are exponential."""
+    import sympy
+
+    standby, switch, solicited, met, t = sympy.symbols("l0 l l1 met t", positive=True)
+    waiting, working = sympy.exp(-(standby + switch) * t), sympy.exp(-solicited * t)
+    reliability = waiting + met * switch * (waiting - working) / (solicited - standby - switch)
+    slope = sympy.factor(
+        sympy.simplify(reliability.diff(t) ** 2 - reliability.diff(t, 2) * reliability)
+    )
+    deciding = sympy.Mul(*(f for f in sympy.Mul.make_args(slope) if not f.is_positive))
+    return deciding, (standby, switch, solicited, met)
+
+
+@dataclass(frozen=True)
+class SwitchingLeaf:
+    """The lifetimes on `standby` and once `solicited`, and the time of the `switch`.
+
+    Each is a rate, a sympy expression for a rate, or a frozen distribution of `scipy.stats`.
+    `refusal` is the probability γ of failing at the switch.
+    """
+
+    standby: Any
+    switch: Any
+    solicited: Any
+    refusal: Any = 0
+
+    def symbolic_conditions(self) -> dict[str, Any]:
+        """For exponential laws and γ < 1, when the lifetime is IFR and when DFR, derived by sympy."""
+        import sympy
+
+        given = (self.standby, self.switch, self.solicited, self.refusal)
+        if not all(isinstance(value, Real | sympy.Expr) for value in given):
+            raise ModelError("the symbolic conditions need rates", remedy="Use numerical_classes.")
+        *rates, refusal = (sympy.Rational(str(v)) if isinstance(v, float) else v for v in given)
+        slope, symbols = _hazard_slope()
+        slope = sympy.expand(
+            slope.subs(zip(symbols, [*rates, 1 - refusal], strict=True), simultaneous=True)
+        )
+        return {"IFR": slope >= 0, "DFR": slope <= 0}
+
+    def hazard_rate(self, times: ArrayLike) -> np.ndarray:
+        return self._values(as_times(times)).hazard_rate
+
+    def numerical_classes(self, times: ArrayLike | None = None) -> dict[str, Verdict]:
+        """As `approx.ageing.numerical_classes`, by quadrature, for any three laws."""
+        return classes_of(self._values, self._grid(times))
+
+    def sufficient_conditions(self, times: ArrayLike | None = None) -> dict[str, Verdict]:
+        """Theorem 5.2.4, for a switch of any law and no refusal, checked on a grid of times."""
+        if (
+            not (isinstance(self.standby, Real) and isinstance(self.solicited, Real))
+            or self.refusal
+        ):
+            raise ModelError(
+                "theorem 5.2.4 needs two rates and no refusal", remedy="Use numerical_classes."
+            )
+        grid, switch = self._grid(times), self._laws()[1]
+        grid = grid[switch.sf(grid) > 1e-200]
+        gain = float(self.solicited) - float(self.standby)
+        pace, limit = switch.pdf(grid) / switch.sf(grid), gain * switch.cdf(grid)
+        met = {
+            "IFR": (pace >= limit) & (gain >= 0),
+            "DFR": (pace <= limit * np.exp(-abs(gain) * grid)) | (gain <= 0),
+        }
+        return {
+            claim: Verdict(
+                claim,
+                "theorem 5.2.4, numerical",
+                bool(ok.all()),
+                None if ok.all() else {"times": [float(grid[ok.argmin()])]},
+            )
+            for claim, ok in met.items()
+        }
+
+    def _laws(self) -> list[Any]:
+        from scipy.stats import expon
+
+        return [
+            law if hasattr(law, "sf") else expon(scale=1 / max(as_number(law, "a rate"), 1e-300))
+            for law in (self.standby, self.switch, self.solicited)
+        ]
+
+    def _grid(self, times: ArrayLike | None) -> np.ndarray:
+        if times is not None:
+            return as_times(times)
+        standby, switch, solicited = laws = self._laws()
+        latest = min(standby.isf(1e-6), switch.isf(1e-6)) + solicited.isf(1e-6)
+        return np.geomspace(min(law.ppf(1e-3) for law in laws), latest, POINTS)
+
+    def _values(self, times: np.ndarray) -> LawValues:
+        from scipy.integrate import tanhsinh
+
+        standby, switch, solicited = self._laws()
+        refusal = as_number(self.refusal, "the refusal", high=1)
+
+        def over_switches(term: Callable[[Any, Any], Any]) -> np.ndarray:
+            """∫ term(x, t − x) dF(x), folded in two so that both ends keep their accuracy."""
+
+            def folded(x: Any, t: Any) -> Any:
+                return term(x, t - x) * switch.pdf(x) + term(t - x, x) * switch.pdf(t - x)
+
+            with np.errstate(all="ignore"):
+                return np.asarray(
+                    tanhsinh(folded, 0, times / 2, args=(times,), rtol=1e-12, minlevel=5).integral
+                )
+
+        def started(x: Any) -> Any:
+            return (1 - refusal) * standby.sf(x)
+
+        waiting = switch.sf(times)
+        return LawValues(
+            standby.cdf(times) * waiting
+            + over_switches(
+                lambda x, y: (
+                    standby.cdf(x) + refusal * standby.sf(x) + started(x) * solicited.cdf(y)
+                )
+            ),
+            standby.sf(times) * waiting + over_switches(lambda x, y: started(x) * solicited.sf(y)),
+            standby.pdf(times) * waiting
+            + refusal * standby.sf(times) * switch.pdf(times)
+            + over_switches(lambda x, y: started(x) * solicited.pdf(y)),
+        )

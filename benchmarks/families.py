@@ -1,0 +1,21 @@
+"""Models of any size."""
+
+import bdmp
+
+
+def deferred_pairs(pairs: int) -> bdmp.Bdmp:
+    """Lost if a pair that is repaired at once is down, or if three deferred pairs all are.
+
+    A prompt pair has 3 working states and a deferred one 5, so there are 124 × 3^pairs.
+    """
+    model = bdmp.Bdmp("lost")
+    for k in range(pairs + 3):
+        members, deferred = [f"a{k}", f"b{k}"], k < 3
+        for side, name in enumerate(members):
+            rate = (1e-4 if deferred else 1e-7) * (1 + k / 10 + side / 20)
+            model.leaf(name, rate=rate, repair=0.1 * (1 + k / 30))
+        model.and_gate(f"pair{k}", *members)
+        model.crew(f"crew{k}", members, called_when=f"pair{k}" if deferred else None)
+    model.and_gate("deferred", "pair0", "pair1", "pair2")
+    model.or_gate("lost", "deferred", *(f"pair{k}" for k in range(3, pairs + 3)))
+    return model

@@ -1,0 +1,92 @@
+"""The systems of A.-S. Derode's thesis (Lille, 2007), rebuilt from its text."""
+
+from pathlib import Path
+from typing import Any
+
+import bdmp
+
+LAMBDA, MU = 1e-5, 0.1
+
+
+def _graph(failures: str, repairs: str = "", **rates: float) -> bdmp.MarkovChain:
+    """Arcs are written a>b, at λ or μ unless `rates` has a_b."""
+    chain = bdmp.MarkovChain("ok", ["failed"])
+    for arcs, usual, repair in ((failures, LAMBDA, False), (repairs, MU, True)):
+        for origin, target in (arc.split(">") for arc in arcs.split()):
+            chain.transition(origin, target, rates.get(f"{origin}_{target}", usual), repair=repair)
+    return chain
+
+
+def six_components() -> Any:
+    """Figure 3.9."""
+    return bdmp.load(Path(__file__).parent.parent / "examples" / "deferred_repairs.yaml")
+
+
+def two_in_parallel() -> bdmp.MarkovChain:
+    """Section 4.2.2.2."""
+    return _graph("ok>a ok>b a>failed b>failed", ok_a=1, ok_b=2, a_failed=2, b_failed=1)
+
+
+def initiators_without_repair() -> bdmp.MarkovChain:
+    """Section 6.2.2, with each εᵢ at exactly 1e-4."""
+    back = MU - LAMBDA
+    return _graph("ok>a ok>b a>c b>d c>failed d>failed", "c>ok d>ok", c_ok=back, d_ok=back)
+
+
+def three_components() -> bdmp.MarkovChain:
+    """Section 8.2.2."""
+    return _graph("ok>n ok>p1 p1>p2 p1>np1 n>np1 p2>failed np1>failed", "p1>ok np1>n")
+
+
+def four_components() -> bdmp.MarkovChain:
+    """Section 8.8.1. A state counts the components lost for good, then those under repair."""
+    chain = bdmp.MarkovChain("0,0", [f"{lost},{4 - lost}" for lost in range(5)])
+    for lost in range(4):
+        for down in range(4 - lost):
+            state, up = f"{lost},{down}", 4 - lost - down
+            chain.transition(state, f"{lost + 1},{down}", up * LAMBDA)
+            chain.transition(state, f"{lost},{down + 1}", up * 1e-3)
+            if down:
+                chain.transition(state, f"{lost},{down - 1}", down * MU, repair=True)
+    return chain
+
+
+# The figures of the examples below are lost. These are models of the same kind, not the same.
+
+
+def two_standby_units() -> bdmp.MarkovChain:
+    """After 5.1.3.2: two critical states that cannot be compared, in a monotone chain."""
+    return _graph("ok>c1 ok>c2 c1>failed c2>failed", "c1>ok c2>ok")
+
+
+def initiators_with_repair() -> bdmp.MarkovChain:
+    """After 6.2.1."""
+    return _graph("ok>a ok>b a>c b>d c>failed d>failed", "a>ok b>ok c>ok d>ok")
+
+
+def semi_repairable() -> bdmp.MarkovChain:
+    """After 7.2.2: the only state without repair is an initiator, and most failures pass it."""
+    return _graph("ok>c1 ok>c2 c1>failed c1>c2 c2>c3 c3>failed", "c2>ok c3>c2")
+
+
+def forced_loop() -> bdmp.MarkovChain:
+    """After 8.8.2: from c3 the system nearly always goes back to c2, another fast state."""
+    return _graph("ok>c1 ok>c2 c1>c2 c2>failed c2>c3 c3>ok", "c3>c2 c2>ok", c2_c3=MU)
+
+
+def five_components() -> bdmp.Bdmp:
+    """After 8.8.3: standby components, and two crews that share C."""
+    model = bdmp.Bdmp("system")
+    for name in "ABCD":
+        model.leaf(name, rate=1e-4, repair=MU)
+    model.leaf("E", rate=1e-7, repair=MU)
+    model.or_gate("C_or_D", "C", "D")
+    model.and_gate("A_lost", "A", "C_or_D")
+    model.and_gate("all_lost", "A_lost", "B")
+    model.or_gate("system", "E", "all_lost")
+    model.or_gate("call_1", "E", "A_lost", solicited="never")
+    model.trigger("C_or_D", "A")
+    model.trigger("A_lost", "B")
+    model.crew("rep_1", list("ACDE"), called_when="call_1")
+    model.crew("rep_2", list("BC"))
+    return model
