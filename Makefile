@@ -7,7 +7,9 @@ demo: .venv/core
 	$(BIN)/bdmp solve examples/pumps.yaml -t 100 -t 1e4
 	$(BIN)/bdmp sequences examples/pumps.yaml
 
+# Storm has no wheel for some platforms; its tests then skip.
 test: .venv/test
+	-$(MAKE) .venv/storm
 	$(BIN)/pytest
 
 lint: .venv/lint
@@ -16,7 +18,7 @@ lint: .venv/lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: .venv/test
+benchmark: .venv/test .venv/storm
 	$(BIN)/python -m benchmarks
 
 .venv/core: pyproject.toml

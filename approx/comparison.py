@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time as clock
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -144,14 +145,17 @@ def _run(name: str, method: Callable[[], Curve]) -> Trial:
 def _reference(
     model: Model, times: np.ndarray, time_limit: float | None, curves: list[Curve]
 ) -> Curve:
-    try:
+    with suppress(LimitError):
         return bdmp.exact.unreliability(
             model, times, max_states=_MAX_EXACT_STATES, time_limit=time_limit
         )
-    except LimitError:
-        lower = np.max([0 * times, *(curve.lower for curve in curves)], axis=0)
-        upper = np.min([0 * times + 1, *(curve.upper for curve in curves)], axis=0)
-        return Curve.bracket("all methods", times, lower, upper)
+    best = _run("auto", partial(bdmp.unreliability, model, times, time_limit=time_limit)).curve
+    if best is not None and best.guarantee == "exact":
+        return best
+    curves = [*curves, *filter(None, [best])]
+    lower = np.max([0 * times, *(curve.lower for curve in curves)], axis=0)
+    upper = np.min([0 * times + 1, *(curve.upper for curve in curves)], axis=0)
+    return Curve.bracket("all methods", times, lower, upper)
 
 
 def _judged(run: Trial, reference: Curve) -> Trial:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from bdmp import exact
     from bdmp.curve import Curve
     from bdmp.drawing import draw
+    from bdmp.exact.bracket import unreliability
     from bdmp.formats.files import load, save
     from bdmp.model.bdmp import Bdmp
     from bdmp.model.markov import MarkovChain
@@ -26,6 +27,7 @@ __all__ = [
     "fit_phases",
     "load",
     "save",
+    "unreliability",
 ]
 __getattr__ = lazy.exports(
     __name__,
@@ -37,6 +39,7 @@ __getattr__ = lazy.exports(
         "exact": "",
         "fit_phases": "model.phase_fit",
         "save": "formats.files",
+        "unreliability": "exact.bracket",
         "load": "formats.files",
     },
 )

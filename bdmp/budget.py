@@ -55,6 +55,7 @@ class Budget:
             self.time_limit = as_number(time_limit, "the time limit")
         self.memory_limit = as_number(memory_limit, "the memory limit", positive=True)
         self.stopped_by: str | None = None
+        self.held = 0  # bytes in use besides those that `check` is told of
         self._start = time.perf_counter()
         self._interrupted = False
         self._catching = False
@@ -89,7 +90,7 @@ class Budget:
             raise self.stop("interrupt", "interrupted")
         if self.seconds > self.time_limit:
             raise self.stop("time limit", f"the time limit of {self.time_limit:g} s was reached")
-        if memory > self.memory_limit * 1e9:
+        if memory and memory + self.held > self.memory_limit * 1e9:
             limit = f"{self.memory_limit:g} GB"
             raise self.stop("memory limit", f"the memory limit of {limit} was reached")
 

@@ -14,7 +14,7 @@ from bdmp_cli import output
 
 def convert(
     model: opt.ModelFile,
-    destination: Annotated[Path, Argument(metavar="OUTPUT", help="The .yaml file to write.")],
+    destination: Annotated[Path, Argument(metavar="OUTPUT", help="A .yaml, .prism or .drn file.")],
     target: opt.Target = None,
     settings: opt.Settings = None,
 ) -> None:

@@ -28,7 +28,7 @@ class Measure(StrEnum):
 
 
 _FUNCTIONS = {
-    ("auto", "unreliability"): "bdmp.exact:unreliability",
+    ("auto", "unreliability"): "bdmp:unreliability",
     ("auto", "unavailability"): "bdmp.exact:unavailability",
     ("exact", "unreliability"): "bdmp.exact:unreliability",
     ("exact", "unavailability"): "bdmp.exact:unavailability",

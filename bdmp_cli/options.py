@@ -29,12 +29,18 @@ Settings = Annotated[
 ]
 Output = Annotated[Format, Option("--format", help="JSON and CSV go alone to standard output.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Also save a plot: .png, .svg or .pdf.")]
-Rtol = Annotated[float | None, Option(metavar="R", help="Relative width to reach.")]
+Rtol = Annotated[float | None, Option(metavar="R", help="Relative width to reach (default 1e-3).")]
 Cutoff = Annotated[
     float | None, Option(metavar="P", help="Truncate below this probability (default 1e-12).")
 ]
 Threshold = Annotated[float | None, Option(metavar="RATE", help="Slow-fast: the least fast rate.")]
 Loops = Annotated[str | None, Option(metavar="fold|drop", help="Slow-fast: loops of fast states.")]
+Merge = Annotated[
+    bool | None, Option("--merge/--no-merge", help="Merge states whose differences cannot matter.")
+]
+Modules = Annotated[
+    bool | None, Option("--modules/--no-modules", help="Solve independent modules apart.")
+]
 MaxLength = Annotated[int | None, Option(metavar="N", help="Truncate past N timed transitions.")]
 MaxFailures = Annotated[int | None, Option(metavar="N", help="Truncate past N failures.")]
 MaxRepairs = Annotated[int | None, Option(metavar="N", help="Truncate past N repairs.")]

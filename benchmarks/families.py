@@ -19,3 +19,16 @@ def deferred_pairs(pairs: int) -> bdmp.Bdmp:
     model.and_gate("deferred", "pair0", "pair1", "pair2")
     model.or_gate("lost", "deferred", *(f"pair{k}" for k in range(3, pairs + 3)))
     return model
+
+
+def trains(count: int) -> bdmp.Bdmp:
+    """Trains of a main unit and a warm spare, all rates different. Three lost trains are fatal."""
+    model = bdmp.Bdmp("lost")
+    for k in range(count):
+        rate, repair = 1e-3 * (1 + k / 7), 0.1 * (1 + k / 23)
+        model.leaf(f"main{k}", rate=rate, repair=repair)
+        model.leaf(f"spare{k}", rate=1.13 * rate, standby_rate=0.21 * rate, repair=0.87 * repair)
+        model.and_gate(f"train{k}", f"main{k}", f"spare{k}")
+        model.trigger(f"main{k}", f"spare{k}")
+    model.at_least_gate("lost", 3, *(f"train{k}" for k in range(count)))
+    return model

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,6 +83,8 @@ def explore(machine: Machine, limits: Truncation, budget: Budget, labelled: bool
                 report(f"exploring excursions: {len(region.states):,} states")
 
     chain = cut(graph, region.states, extra_sink=home or START)
+    if home == FAILED:
+        chain = replace(chain, initial=np.zeros(1), initial_exits=np.array([1.0, 0, 0]))
     solver = Absorption(chain, Budget(), effort=1e8 if budget.stopped_by else 2e9)
     rewards = np.column_stack([chain.exits, np.ones(len(chain)), solver.trapped])
     values, missing = solver.gathered(rewards, min(1e-20, 1e-3 * limits.cutoff))

@@ -161,20 +161,21 @@ class Circuit:
                 pending.extend([arg >> 1 for arg in self.nodes[index].args])
         return sorted(seen)
 
+    def rebuilt(self, index: int, args: tuple[Wire, ...]) -> Wire:
+        """A node's operation on other arguments."""
+        op, old_args, data, numeric = self.nodes[index]
+        if args == old_args:
+            return 2 * index
+        if op in ("and", "select"):
+            return self.and_(*args) if op == "and" else self.select(*args)
+        if op in ("carry", "loop", "result"):
+            return self._add(op, args, data, numeric)
+        return self.apply(op, *args)
+
     def substitute(self, roots: Sequence[Wire], replaced: Mapping[int, Wire]) -> list[Wire]:
         """`roots` rebuilt with each node of `replaced` swapped for its wire."""
         new = dict(replaced)
         for index in self.cone(roots, stop=replaced):
-            op, old_args, data, numeric = self.nodes[index]
-            args = tuple([new[arg >> 1] ^ (arg & 1) for arg in old_args])
-            if args == old_args:
-                new[index] = 2 * index
-            elif op == "and":
-                new[index] = self.and_(*args)
-            elif op == "select":
-                new[index] = self.select(*args)
-            elif op in ("carry", "loop", "result"):
-                new[index] = self._add(op, args, data, numeric)
-            else:
-                new[index] = self.apply(op, *args)
+            args = tuple([new[arg >> 1] ^ (arg & 1) for arg in self.nodes[index].args])
+            new[index] = self.rebuilt(index, args)
         return [new[root >> 1] ^ (root & 1) for root in roots]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from bdmp.checks import as_number, check_sum_is_one
 from bdmp.engine.circuit import Circuit, Wire
@@ -24,6 +25,7 @@ class Dynamics:
     stored: list[Variable]
     # Of a settled state:
     values: dict[str, Wire]  # the variables that transitions read
+    failing: Wire
     guards: list[Wire]  # by transition
     weights: list[Wire]  # by outcome
     # Of the state that follows the outcomes fired:
@@ -31,6 +33,36 @@ class Dynamics:
     failed: Wire
     instantaneous: Wire
     unproved: list[Wire]  # loops to run even if nothing reads them, since they may never settle
+
+    @cached_property
+    def fields(self) -> list[Wire]:
+        """The input of each stored variable."""
+        return [self.circuit.input(("state", v.name), v.kind != "boolean") for v in self.stored]
+
+    @cached_property
+    def transition_of(self) -> list[int]:
+        """By outcome."""
+        return [k for k, t in enumerate(self.system.transitions) for _ in t.outcomes]
+
+    def fire(self, outcome: int) -> Wire:
+        return self.circuit.input(("fire", outcome))
+
+    def afterwards(self, wires: list[Wire]) -> list[Wire]:
+        """Wires of a settled state, as they are in the state that follows."""
+        replaced = {
+            field >> 1: wire for field, wire in zip(self.fields, self.following, strict=True)
+        }
+        return self.circuit.substitute(wires, replaced)
+
+    def on_firing(self, outcome: int | None, wires: list[Wire]) -> list[Wire]:
+        """`wires` when this outcome alone is fired, or none."""
+        fired = {self.fire(k) >> 1: int(k == outcome) for k in range(len(self.weights))}
+        return self.circuit.substitute(wires, fired)
+
+    def any_draw(self, guards: list[Wire]) -> Wire:
+        """Whether an instantaneous transition is enabled, given these guards."""
+        pairs = zip(self.system.transitions, guards, strict=True)
+        return self.circuit.any_of(guard for t, guard in pairs if t.instantaneous)
 
 
 def compile_rules(system: RuleSystem) -> Dynamics:
@@ -46,7 +78,7 @@ def compile_rules(system: RuleSystem) -> Dynamics:
         for transition in system.transitions
         for term in (transition.guard, *(outcome.weight for outcome in transition.outcomes))
         for name in names_in(term)
-    }
+    } | set(names_in(system.failure))
     roots = [failed, *after.unproved, *(after.values[name] for name in read)]
     remembered = _remembered(circuit, roots, after.values)
     needed = [v for v in system.variables if v.name in read or v.name in remembered]
@@ -66,6 +98,7 @@ def compile_rules(system: RuleSystem) -> Dynamics:
         circuit=circuit,
         stored=stored,
         values=values,
+        failing=circuit.boolean(settled.wire(system.failure)),
         guards=[circuit.boolean(settled.wire(t.guard)) for t in system.transitions],
         weights=weights,
         following=rest[len(after.unproved) :],

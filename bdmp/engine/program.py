@@ -9,7 +9,7 @@ import numpy as np
 from bdmp.engine import vm
 from bdmp.engine.circuit import Circuit, Wire
 from bdmp.engine.layout import Field, Layout
-from bdmp.engine.rules import MAX_ROUNDS, Variable
+from bdmp.engine.rules import Variable
 from bdmp.engine.settling import Repetition
 from bdmp.errors import ModelError
 
@@ -66,7 +66,7 @@ def _error(culprit: Repetition | Variable) -> ModelError:
             remedy="Bound it with a guard, and check for a division by zero.",
         )
     return ModelError(
-        f"the rules of step '{culprit.step}' do not settle within {MAX_ROUNDS} rounds",
+        f"the rules of step '{culprit.step}' do not settle within {culprit.rounds} rounds",
         culprit.place,
         element=", ".join(culprit.variables[:5]),
         remedy="Look for rules that undo each other or that count without end.",
@@ -196,7 +196,7 @@ class _Writer:
                 *((vm.DIFFERS, register, copy) if numeric else (vm.CHANGED, register, 2 * copy))
             )
             self._free[numeric].append(copy)
-        self._emit(vm.AGAIN, 0, top, MAX_ROUNDS)
+        self._emit(vm.AGAIN, 0, top, about.rounds)
         self.culprits[len(self.code) - 1] = about
         for inner in body:
             self._release(inner)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bdmp.engine.circuit import Circuit, Wire
 from bdmp.engine.expr import Expr, Term, names_in
-from bdmp.engine.rules import Assignment, Rule, RuleSystem, Step, Variable
+from bdmp.engine.rules import MAX_ROUNDS, Assignment, Rule, RuleSystem, Step, Variable
 from bdmp.errors import Place
 from bdmp.ordering import dependencies_first, groups_sharing
 
@@ -21,6 +21,7 @@ class Repetition(NamedTuple):
     step: str
     variables: tuple[str, ...]
     place: Place
+    rounds: int = MAX_ROUNDS
 
 
 class Execution:

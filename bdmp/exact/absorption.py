@@ -33,6 +33,7 @@ class Absorption:
         self._matrix = (chain.starts, chain.targets, rates)
         self._leak = np.where(self.trapped, 1, leak)
         self._exit_rates = np.where(self.trapped, 1, chain.exit_rates)
+        self._start = chain.initial + (np.arange(len(chain)) == 0)  # to look for a hub from
         self._budget, self._effort = budget, effort
 
     @cached_property
@@ -69,17 +70,32 @@ class Absorption:
 
         `rewards` are rates, by state and measure. A sink's rates give its probability.
         """
-        rates = np.zeros((len(rewards), rewards.shape[1] + 1))
-        rates[:, :-1] = rewards
-        values = np.zeros_like(rates)
+        cycles = _Cycles(self._matrix, self._exit_rates, self._leak, self._start)
+        for _ in range(_PLAIN_SWEEPS + 1 if len(rewards) >= _SMALL else 0):
+            cycles.sweep()
+        # As in `_Cycles`, the hub is a sink, and its own row is kept apart, as a last one.
+        # Three more columns: the probabilities of absorption, of the hub, and of neither yet.
+        hub, size = cycles.hub, len(rewards)
+        rates = np.ascontiguousarray(np.column_stack([rewards, self._leak, np.zeros((size, 2))]))
+        values = np.zeros((size + 1, rates.shape[1]))
         values[:, -1] = 1
-        factors = self._iterate(
-            lambda: _pull(self._matrix, self._exit_rates, rates, values), tolerance
-        )
-        if factors is not None:
-            values = rates
-            elimination.solve_backward(factors, values)
-        return values[:, :-1], values[:, -1]
+        if hub >= 0:
+            values[hub, -2:] = 1, 0
+
+        def from_hub() -> np.ndarray:
+            return np.asarray(values[-1] / (values[-1, -3] + values[-1, -1]))
+
+        def sweep() -> float:
+            return _pull(self._matrix, self._exit_rates, hub, rates, values) + from_hub()[-1] * (
+                hub >= 0
+            )
+
+        if (factors := self._iterate(sweep, tolerance)) is not None:
+            exact = np.array(rewards, float, order="C")
+            elimination.solve_backward(factors, exact)
+            return exact, np.zeros(size)
+        totals = values[:-1] + values[:-1, -2:-1] * from_hub()
+        return totals[:, :-3], totals[:, -1]
 
 
 class _Cycles:
@@ -100,7 +116,7 @@ class _Cycles:
         self._mass, self._stays = np.zeros((2, 2, len(start)))  # from the start; from the hub
         self._mass[0] = start
         self._left = np.array([start.sum(), 0.0])
-        self._hub, self._sweeps, self._cycles = -1, 0, 0.0
+        self.hub, self._sweeps, self._cycles = -1, 0, 0.0
 
     @property
     def stays(self) -> np.ndarray:
@@ -113,17 +129,17 @@ class _Cycles:
     def sweep(self) -> float:
         self._sweeps += 1
         if self._sweeps == _PLAIN_SWEEPS + 1:
-            hub = self._hub = int(np.argmax(self._stays[0] * self._exit_rates))
+            hub = self.hub = int(np.argmax(self._stays[0] * self._exit_rates))
             starts, targets, rates = self._matrix
             self._stays[1, hub] = 1 / self._exit_rates[hub]
             row = slice(starts[hub], starts[hub + 1])
             self._mass[1, targets[row]], self._left[1] = rates[row] / self._exit_rates[hub], 1
         for k in np.flatnonzero(self._left):
             self._left[k] = _push(
-                self._matrix, self._exit_rates, self._hub, self._mass[k], self._stays[k]
+                self._matrix, self._exit_rates, self.hub, self._mass[k], self._stays[k]
             )
-        if self._hub >= 0:
-            self._cycles = self._mass[0, self._hub] / (self._stays[1] @ self._leak + self._left[1])
+        if self.hub >= 0:
+            self._cycles = self._mass[0, self.hub] / (self._stays[1] @ self._leak + self._left[1])
         return self.missing if self._sweeps >= _PLAIN_SWEEPS else np.inf
 
 
@@ -154,11 +170,12 @@ def _push(
 def _pull(
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
     exit_rates: np.ndarray,
+    hub: int,
     rewards: np.ndarray,
     values: np.ndarray,
 ) -> float:
     starts, targets, rates = matrix
-    size, measures = values.shape
+    size, measures = rewards.shape
     missing, totals = 0.0, np.empty(measures)
     for visit in range(2 * size):
         i = visit if visit < size else 2 * size - 1 - visit
@@ -168,7 +185,7 @@ def _pull(
             for m in range(measures):
                 totals[m] += rates[k] * values[targets[k], m]
         for m in range(measures):
-            values[i, m] = totals[m] / exit_rates[i]
+            values[size if i == hub else i, m] = totals[m] / exit_rates[i]
         if visit >= size:
             missing = max(missing, values[i, measures - 1])
     return missing

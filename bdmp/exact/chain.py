@@ -75,7 +75,7 @@ def cut(graph: StateGraph, kept: np.ndarray, extra_sink: int | None = None) -> C
     """The chain of the expanded states `kept`. The state `extra_sink` becomes sink 2."""
     rows = graph.rows
     index = np.full(len(graph), -2, np.int32)  # sink k is -1 - k
-    index[kept], index[FAILED] = np.arange(len(kept)), -1
+    index[FAILED], index[kept] = -1, np.arange(len(kept))
     if extra_sink is not None:
         index[extra_sink] = -3
     listed = np.append(kept, START).astype(np.int64)
@@ -104,7 +104,7 @@ def whole_graph(machine: Machine, budget: Budget, max_states: int, **options: bo
         reason = f"memory ran out at {len(graph):,} states"
     raise LimitError(
         f"The chain is too large for the exact method: {reason}. "
-        "Use --method sn for a bracket or --method sri for a pessimistic value."
+        "For the unreliability, use --method auto (bdmp.unreliability), which gives a bracket."
     )
 
 

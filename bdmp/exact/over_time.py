@@ -88,7 +88,7 @@ def _solve(
         except Exhausted as spent:
             if budget.stopped_by == "interrupt":
                 raise
-            raise LimitError(f"The exact method stopped: {spent}. Try --method sri.") from None
+            raise LimitError(f"The exact method stopped: {spent}. Try --method auto.") from None
     return Curve.bracket(
         "exact",
         times,

@@ -14,10 +14,9 @@ import numpy as np
 from bdmp.budget import Budget, report
 from bdmp.errors import LimitError
 from bdmp.exact.chain import Chain
-from bdmp.jit import kernel
+from bdmp.exact.stepper import TINY, Stepper
 
 EPSILON = float(np.finfo(float).eps)
-TINY = 1e-290  # smaller probabilities are flushed to zero, because denormals are slow
 MAX_STEPS = 2e9
 MAX_DENSE_STATES = 4000
 
@@ -87,23 +86,20 @@ def by_stepping(
     if (jumps := _jumps(chain, times)) > MAX_STEPS:
         raise LimitError(
             f"Uniformisation would need {jumps:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
-            "Ask for an earlier time, or use --method sri."
+            "Ask for an earlier time, or use --method auto."
         )
     rate = float(chain.exit_rates.max(initial=0)) or 1 / max(times.max(), 1)
-    starts, sources, rates = chain.incoming
-    matrix = (starts, sources, rates / rate, (rate - chain.exit_rates) / rate)
     # A sink's reward is collected as probability enters it.
-    entering = np.ascontiguousarray((chain.exits @ rewards[size:]).T / rate)
-    held = np.ascontiguousarray(rewards[:size].T)
+    entering = chain.exits @ rewards[size:] / rate
     collected = chain.initial_exits @ rewards[size:]
-    reachable = held.any(axis=1) | entering.any(axis=1) | (collected > 0)
+    reachable = rewards[:size].any(axis=0) | entering.any(axis=0) | (collected > 0)
     peak = np.where(reachable, rewards.max(axis=0), 0)
+    stepper = Stepper(chain, rate, np.hstack([rewards[:size], entering]))
 
     windows = [poisson_window(rate * time) for time in times]
     value = np.zeros((len(times), rewards.shape[1]))
     tail = np.ones((len(times), 1))
-    vectors = np.stack([chain.initial, chain.initial])
-    most = 2 * max(1, int(_SLICE / 2 / (len(rates) + 4 * size + 20)))
+    most = 2 * max(1, int(_SLICE / 2 / (len(chain.rates) + 4 * size + 20)))
     most = min(most, 2 * (2_000_000 // len(times)) + 2)
     occupied = np.zeros((len(times) if distribution else 0, size))
     done = 0
@@ -112,50 +108,20 @@ def by_stepping(
         budget.check()
         report("solving the chain", done / (jumps + 8 * math.sqrt(jumps) + 10))
         count = min(most, 2 * int(max(jumps - done, math.sqrt(jumps), 4) / 2))
-        series = np.empty((count, rewards.shape[1]))
         shares = np.zeros((len(times), count))
         for k, (first, weights) in enumerate(windows):
             low, high = max(done, first), min(done + count, first + len(weights))
             if low < high:
                 shares[k, low - done : high - done] = weights[low - first : high - first]
                 tail[k] = weights[high - first :].sum()
-        _steps(matrix, held, entering, vectors, collected, series, shares, occupied)
-        value += shares @ series
+        held, gained = np.hsplit(stepper.run(shares, occupied), 2)
+        sums = np.cumsum(np.vstack([collected, gained]), axis=0)
+        value += shares @ (held + sums[:-1])
+        collected = sums[-1]
         done += count
     widest = int(np.diff(chain.starts).max(initial=0))
     rounding = EPSILON * ((widest + 8) * np.minimum(done, 2 * rate * times + 300)[:, None] + size)
     return Estimate(value, value * rounding + tail * peak, occupied if distribution else None)
-
-
-@kernel
-def _steps(
-    matrix: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    held: np.ndarray,
-    entering: np.ndarray,
-    vectors: np.ndarray,
-    collected: np.ndarray,
-    series: np.ndarray,
-    shares: np.ndarray,
-    occupied: np.ndarray,
-) -> None:
-    starts, sources, probabilities, staying = matrix
-    for step in range(len(series)):
-        now, following = vectors[step & 1], vectors[1 - (step & 1)]
-        for measure in range(len(held)):
-            present = gained = 0.0
-            for i in range(len(now)):
-                present += held[measure, i] * now[i]
-                gained += entering[measure, i] * now[i]
-            series[step, measure] = present + collected[measure]
-            collected[measure] += gained
-        for k in range(len(occupied)):
-            for i in range(len(now) if shares[k, step] > TINY else 0):
-                occupied[k, i] += shares[k, step] * now[i]
-        for j in range(len(now)):
-            total = staying[j] * now[j]
-            for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-                total += probabilities[k] * now[sources[k]]
-            following[j] = total if total > TINY else 0.0
 
 
 def by_squaring(chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget) -> Estimate:

@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from bdmp.errors import ModelError, Place
 from bdmp.formats.text import FilePath, write_whole
+
+_WRITERS = {
+    **dict.fromkeys([".yaml", ".yml"], ("yaml_writer", "yaml_text")),
+    **dict.fromkeys([".prism", ".sm", ".pm"], ("prism", "prism_text")),
+    ".drn": ("drn", "drn_text"),
+}
 
 
 def load(
@@ -45,13 +52,15 @@ def load(
 
 
 def save(model: Any, path: FilePath) -> None:
-    """Write a model as YAML, whole or not at all. A KB3 export is rebuilt as a BDMP first."""
-    from bdmp.formats.figaro import FigaroModel
-    from bdmp.formats.yaml_writer import yaml_text
+    """Write a model, whole or not at all: as YAML (.yaml), PRISM (.prism, .sm) or DRN (.drn).
 
-    if Path(path).suffix.lower() not in (".yaml", ".yml"):
-        remedy = "End its name with .yaml."
+    For YAML, a KB3 export is rebuilt as a BDMP first.
+    """
+    extension = Path(path).suffix.lower()
+    if extension not in _WRITERS:
+        remedy = f"End its name with {', '.join(_WRITERS)}."
         raise ModelError(
             "bdmp cannot write this kind of file", Place(os.fspath(path)), remedy=remedy
         )
-    write_whole(path, yaml_text(model.to_bdmp() if isinstance(model, FigaroModel) else model))
+    module, name = _WRITERS[extension]
+    write_whole(path, getattr(import_module(f"bdmp.formats.{module}"), name)(model))

@@ -20,6 +20,7 @@ from bdmp.model.tree import Gate
 
 
 def yaml_text(model: Any) -> str:
+    model = model.to_bdmp() if hasattr(model, "to_bdmp") else model
     if type(model) not in _WRITERS:
         remedy = "Pass a model, as bdmp.load returns it."
         raise ModelError(f"a {type(model).__name__} cannot be saved", remedy=remedy)

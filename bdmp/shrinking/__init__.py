@@ -1,0 +1,5 @@
+"""Reductions of the chain that leave the unreliability exactly as it is."""
+
+from bdmp.shrinking.plan import shrunk
+
+__all__ = ["shrunk"]
