@@ -1,6 +1,8 @@
 """`bdmp convert` and `bdmp draw`."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +12,15 @@ import bdmp
 from bdmp.errors import Place
 from bdmp_cli import options as opt
 from bdmp_cli import output
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for warning in caught:
+        output.warn(str(warning.message))
 
 
 def convert(
@@ -23,7 +34,7 @@ def convert(
         raise bdmp.ModelError(
             "this would overwrite the model", Place(str(model)), remedy="Name another file."
         )
-    with output.progress():
+    with output.progress(), _warnings_shown():
         bdmp.save(opt.open_model(model, target, settings), destination)
     output.note(f"wrote {destination}")
 
@@ -41,11 +52,8 @@ def draw(
 ) -> None:
     """Draw a model."""
     picture = picture or Path(f"{model.stem}.svg")
-    with output.progress(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with output.progress(), _warnings_shown():
         written = bdmp.draw(
             opt.open_model(model, target, settings), picture, markov_graph=markov_graph
         )
-    for warning in caught:
-        output.warn(str(warning.message))
     output.note(f"wrote {written}")

@@ -35,6 +35,11 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any
     return result, time.perf_counter() - start
 
 
+def best_of(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
+    """The fastest of three runs: the first one also loads the kernels."""
+    return min((timed(function, *args, **options) for _ in range(3)), key=lambda run: run[1])
+
+
 def peak_gigabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9

@@ -101,7 +101,7 @@ def _narrow(
         budget.held = sum(
             part.search.graph.nbytes for part in parts if part.search and part is not chosen
         )
-        chosen.narrow(worst, 0.8 / excess[worst])
+        chosen.narrow(worst, 0.85 / excess[worst])
 
 
 class _Part:
@@ -122,11 +122,11 @@ class _Part:
         self._explore(lambda search: 30 * self._rtol * search.failing, 5000)
 
     def narrow(self, at: int, factor: float) -> None:
-        """Aim at a width `factor` times the present one, but at most quadruple the size."""
+        """Aim at a width `factor` times the present one, but stop to solve before growing far."""
         assert self.search is not None
         self.search.weigh(float(self._times[at]))
         before = self.search.escaping
-        self._explore(lambda _: before * factor, 4 * len(self.search.chain))
+        self._explore(lambda _: before * factor, max(4 * len(self.search.chain), 100_000))
         self.finished |= self.search.escaping == before  # only numerical error is left
 
     def _explore(self, goal: Callable[[Refinement], float], most: int) -> None:
@@ -153,7 +153,7 @@ class _Part:
         # No need to be much finer than the part that is still unexplored.
         unexplored = min(search.escaping / max(search.failing, _NOTHING), 1)
         rtol = (
-            min(self._rtol / 30, _EXACT / 10) if whole else max(self._rtol / 30, unexplored / 300)
+            min(self._rtol / 30, _EXACT / 10) if whole else max(self._rtol / 20, unexplored / 300)
         )
         lower, value, upper = sink_bounds(chain, self._times, self._budget, min(rtol, 1e-2))
         self.bounds = np.array(

@@ -15,7 +15,6 @@ import math
 from itertools import cycle
 
 import numpy as np
-from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from bdmp.budget import Budget, report
@@ -130,12 +129,22 @@ class _Space:
         noise = 32 * EPSILON * max(self._exit_rates.max(), np.linalg.norm(projected, 2))
         residual = np.vstack([residual, noise * np.eye(size)])
         with np.errstate(all="ignore"):
-            value = np.array([linalg.expm(generator * time)[size:, 0] for time in times])
+            value = np.array([_exponential(generator * time)[size:, 0] for time in times])
             error = self._amplification * _integral_of_norm(projected, residual, times)
         if not (np.isfinite(value).all() and np.isfinite(error).all()):
             return Estimate(np.zeros((len(times), sinks)), np.ones((len(times), 1)))
         value = self._at_start + self._length * value
         return Estimate(value, (self._length * error + 1e-13 * abs(value).sum(axis=1))[:, None])
+
+
+def _exponential(matrix: np.ndarray) -> np.ndarray:
+    """In numpy alone: scipy brings a second BLAS, whose threads fight with the first one's."""
+    squarings = max(0, math.frexp(np.linalg.norm(matrix, 1))[1] + 1)
+    small, identity = np.ldexp(matrix, -squarings), np.eye(len(matrix))
+    result = identity
+    for term in range(15, 0, -1):
+        result = identity + small @ result / term
+    return np.asarray(np.linalg.matrix_power(result, 2**squarings))
 
 
 def _root(blocks: list[np.ndarray]) -> np.ndarray:
@@ -153,10 +162,12 @@ def _integral_of_norm(generator: np.ndarray, matrix: np.ndarray, times: np.ndarr
     length = math.ldexp(times.max(), -doublings)
     nodes, weights = np.polynomial.legendre.leggauss(8)
     samples = [
-        math.sqrt(weight * length / 2) * matrix @ linalg.expm(generator * (length * (node + 1) / 2))
+        math.sqrt(weight * length / 2)
+        * matrix
+        @ _exponential(generator * (length * (node + 1) / 2))
         for node, weight in zip(nodes, weights, strict=True)
     ]
-    root, step = _root(samples), linalg.expm(generator * length)
+    root, step = _root(samples), _exponential(generator * length)
     total = np.full(len(times), math.sqrt(length) * np.linalg.norm(root[:, 0]))
     for _ in range(doublings):
         total += (times > length) * math.sqrt(length) * np.linalg.norm(root @ step[:, 0])

@@ -57,7 +57,7 @@ class Refinement:
         chain = self.chain
         ending = rate * self._clock(self.region.states)
         solver = Absorption(chain.leaking(ending), self.graph.budget, effort=3e7)
-        self.stays, missing = solver.stays(chain.initial, 1e-3)
+        self.stays, missing = solver.stays(chain.initial, 2e-2)
         self.stays /= max(1 - missing, 1e-3)
         self.failing, self.escaping = (chain.initial_exits + self.stays @ chain.exits).tolist()
         if not math.isclose(rate, self._rate):
@@ -65,7 +65,7 @@ class Refinement:
             self._rate, self.threshold = rate, max(outside, SMALLEST_FLOW)
 
     def advance(self, goal: float, least: float = SMALLEST_FLOW) -> bool:
-        """Grow, most probable states first, until the escaping flow is `goal` or the size doubles.
+        """Grow, most probable states first, until the escaping flow is `goal` or the size triples.
 
         No state is added whose flow is below `least`. False if nothing is left to add.
         """
@@ -81,15 +81,15 @@ class Refinement:
         changed = region.refine(self.stays, max(self.threshold / 3, least))
         flow = region.inflow(self.stays)
         lost = float(self.stays @ self.graph.rows.lost[region.states])
-        while (room := 2 * size + 1000 - len(region.states)) > 0:
-            flow, more = region.grow(flow, max(self.threshold, least), 2 * room, self._ending)
+        while (room := 3 * size + 1000 - len(region.states)) > 0:
+            flow, more = region.grow(flow, max(self.threshold, least), room, self._ending)
             lost += more
             frontier = flow[: len(self.graph)]
-            if self.threshold <= deepest or (
-                len(region.states) > size and frontier.sum(where=frontier > 0) + lost < 0.9 * goal
-            ):
+            escaping = frontier.sum(where=frontier > 0) + lost
+            if self.threshold <= deepest or (len(region.states) > size and escaping < 0.95 * goal):
                 break
-            self.threshold = max(min(self.threshold / 2, frontier.max()), deepest)
+            step = 2 if escaping > 3 * goal else 1.2
+            self.threshold = max(min(self.threshold / step, frontier.max()), deepest)
         if changed or len(region.states) > size:
             self.chain = cut(self.graph, region.states)
             self.stays = np.zeros(len(self.chain))

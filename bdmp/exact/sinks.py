@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from bdmp.budget import Budget
@@ -29,6 +31,15 @@ def sink_bounds(chain: Chain, times: np.ndarray, budget: Budget, rtol: float) ->
     # In the units of `stepping_cost`; the constant stands for importing scipy's solvers.
     krylov_cost = 2e8 + 300 * np.log10(100 / rtol) * (len(chain.rates) + 10 * len(chain))
     pending = np.arange(len(times))
+    if krylov_cost < cost(times) and _settling_cost(chain) < krylov_cost:
+        with suppress(uniformisation.TooSlow):
+            record(
+                pending,
+                *uniformisation.by_stepping(
+                    chain, times, rewards, budget, rtol, patience=krylov_cost
+                )[:2],
+            )
+            pending = pending[:0]
     while len(pending) and chain.initial.any() and cost(times[pending]) > krylov_cost:
         from bdmp.exact.krylov import by_krylov
 
@@ -43,6 +54,13 @@ def sink_bounds(chain: Chain, times: np.ndarray, budget: Budget, rtol: float) ->
     if len(pending):
         record(
             pending,
-            *uniformisation.transient(chain, times[pending], rewards, budget, min(rtol, 1e-6))[:2],
+            *uniformisation.transient(chain, times[pending], rewards, budget, rtol)[:2],
         )
     return np.clip(bounds, 0, 1)
+
+
+def _settling_cost(chain: Chain) -> float:
+    """A guess at the cost of stepping until the shape of the distribution stops changing."""
+    rates = np.sort(chain.exit_rates)
+    slowest = rates[1] if len(rates) > 1 else 0  # but for the initial state
+    return uniformisation.stepping_cost(chain, np.array([30 / slowest])) if slowest else np.inf

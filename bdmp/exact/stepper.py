@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 
 import numpy as np
 
 from bdmp.exact.chain import Chain
-from bdmp.jit import kernel
+from bdmp.jit import fetch_add, kernel, load
 
 TINY = 1e-290  # smaller probabilities are flushed to zero, because denormals are slow
-_EDGES_PER_THREAD = 150_000  # below this, handing a step over costs more than it saves
+_EDGES_PER_BLOCK = 20_000
+_MAX_THREADS = 8
 
 
 def cores() -> int:
@@ -28,38 +28,52 @@ class Stepper:
         self._vectors = np.stack([chain.initial, chain.initial])
         self._measures, self._used = weights.shape[1], np.flatnonzero(weights.any(axis=0))
         self._weights = np.ascontiguousarray(weights.T[self._used])
-        parts = max(1, min(cores(), len(rates) // _EDGES_PER_THREAD))
         work = starts + 4 * np.arange(len(starts))
-        self._parts = list(
-            pairwise(np.searchsorted(work, np.linspace(0, work[-1], parts + 1)).tolist())
+        self._blocks = np.searchsorted(
+            work, np.linspace(0, work[-1], work[-1] // _EDGES_PER_BLOCK + 2)
         )
+        self._helpers = min(cores(), _MAX_THREADS, len(self._blocks) // 3 + 1) - 1
 
     def run(self, shares: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         """Make an even number of steps, one per column of `shares`. Returns the sums before each.
 
         Each row of `occupied` gains the distribution at each step, times that row of `shares`.
         """
-        count = shares.shape[1]
-        sums = np.zeros((len(self._parts), count, len(self._used)))
-
-        def steps(part: int, first: int, last: int) -> None:
-            arrays = self._weights, self._vectors, sums[part], shares, occupied
-            _steps(self._matrix, *arrays, self._parts[part], first, last)
-
-        if len(self._parts) == 1:
-            steps(0, 0, count)
-        else:
-            with ThreadPoolExecutor(len(self._parts) - 1) as pool:
-                for step in range(count):
-                    others = [
-                        pool.submit(steps, k, step, step + 1) for k in range(1, len(self._parts))
-                    ]
-                    steps(0, step, step + 1)
-                    for other in others:
-                        other.result()
-        series = np.zeros((count, self._measures))
-        series[:, self._used] = sums.sum(axis=0)
+        sums = np.zeros((shares.shape[1], len(self._blocks) - 1, len(self._used)))
+        counters = np.zeros(32, np.int64)
+        task = (
+            self._matrix,
+            self._weights,
+            self._vectors,
+            sums,
+            shares,
+            occupied,
+            self._blocks,
+            counters,
+        )
+        with ThreadPoolExecutor(_MAX_THREADS) as pool:
+            for _ in range(self._helpers):
+                pool.submit(_steps, *task)
+            _steps(*task)
+        series = np.zeros((len(sums), self._measures))
+        series[:, self._used] = sums.sum(axis=1)
         return series
+
+    @property
+    def distribution(self) -> np.ndarray:
+        """Before the last step."""
+        return np.asarray(self._vectors[1])
+
+    def decay(self) -> tuple[float, float]:
+        """The least and the greatest factor by which the last step changed a state's probability.
+
+        The matrix has no negative entry, so every later step stays between the two.
+        """
+        after, before = self._vectors
+        present = (before > 0) | (after > 0)
+        with np.errstate(all="ignore"):
+            ratios = after[present] / before[present]
+        return (float(ratios.min()), float(ratios.max())) if len(ratios) else (1.0, 1.0)
 
 
 @kernel
@@ -70,25 +84,37 @@ def _steps(
     sums: np.ndarray,
     shares: np.ndarray,
     occupied: np.ndarray,
-    part: tuple[int, int],
-    first: int,
-    last: int,
+    blocks: np.ndarray,
+    counters: np.ndarray,
 ) -> None:
+    """Any number of threads may run this at once. Each takes the next block of the next step.
+
+    They wait by spinning: a step is over before a sleeping thread would wake.
+    """
     starts, sources, probabilities, staying = matrix
-    low, high, one = np.uint64(part[0]), np.uint64(part[1]), np.uint64(1)
-    for step in range(first, last):
+    count, one, taken, finished = len(blocks) - 1, np.uint64(1), 0, 16
+    while True:
+        ticket = fetch_add(counters, taken, 1)
+        if ticket >= count * len(sums):
+            return
+        step, block = ticket // count, ticket % count
+        ready = False
+        while not ready:
+            ready = load(counters, finished) >= step * count
+        low, high = np.uint64(blocks[block]), np.uint64(blocks[block + 1])
         now, following = vectors[step & 1], vectors[1 - (step & 1)]
         for measure in range(len(weights)):
             total = 0.0
             for i in range(low, high):
                 total += weights[measure, i] * now[i]
-            sums[step, measure] = total
-        for k in range(len(occupied)):
-            if shares[k, step] > TINY:
+            sums[step, block, measure] = total
+        for row in range(len(occupied)):
+            if shares[row, step] > TINY:
                 for i in range(low, high):
-                    occupied[k, i] += shares[k, step] * now[i]
+                    occupied[row, i] += shares[row, step] * now[i]
         for j in range(low, high):
             total = staying[j] * now[j]
             for k in range(np.uint64(starts[j]), np.uint64(starts[j + one])):
                 total += probabilities[k] * now[sources[k]]
             following[j] = total if total > TINY else 0.0
+        fetch_add(counters, finished, 1)

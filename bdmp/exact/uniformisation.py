@@ -20,8 +20,12 @@ EPSILON = float(np.finfo(float).eps)
 MAX_STEPS = 2e9
 MAX_DENSE_STATES = 4000
 
-_SLICE = 3e7  # multiplications per kernel call
+_SLICE = 6e7  # multiplications per kernel call
 _TAYLOR_TERMS = 14
+
+
+class TooSlow(LimitError):
+    """Stepping would take too long."""
 
 
 class Estimate(NamedTuple):
@@ -80,15 +84,21 @@ def by_stepping(
     budget: Budget,
     rtol: float,
     distribution: bool = False,
+    patience: float = math.inf,
 ) -> Estimate:
-    """One pass for all times, until the Poisson tail is below `rtol` of every value."""
-    size = len(chain)
+    """One pass for all times, until the Poisson tail is below `rtol` of every value.
+
+    Once every state's probability decays by the same factor, the remaining steps are a geometric
+    series and are not made. Raises `TooSlow` past `patience`, in the units of `stepping_cost`.
+    """
+    size, cost = len(chain), len(chain.rates) + 4 * len(chain) + 20
     if (jumps := _jumps(chain, times)) > MAX_STEPS:
-        raise LimitError(
+        raise TooSlow(
             f"Uniformisation would need {jumps:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
             "Ask for an earlier time, or use --method auto."
         )
-    rate = float(chain.exit_rates.max(initial=0)) or 1 / max(times.max(), 1)
+    # A little above the fastest state, so that the steps have no period.
+    rate = 1.02 * float(chain.exit_rates.max(initial=0)) or 1 / max(times.max(), 1)
     # A sink's reward is collected as probability enters it.
     entering = chain.exits @ rewards[size:] / rate
     collected = chain.initial_exits @ rewards[size:]
@@ -97,31 +107,43 @@ def by_stepping(
     stepper = Stepper(chain, rate, np.hstack([rewards[:size], entering]))
 
     windows = [poisson_window(rate * time) for time in times]
-    value = np.zeros((len(times), rewards.shape[1]))
-    tail = np.ones((len(times), 1))
-    most = 2 * max(1, int(_SLICE / 2 / (len(chain.rates) + 4 * size + 20)))
-    most = min(most, 2 * (2_000_000 // len(times)) + 2)
+    value, tail = np.zeros((len(times), rewards.shape[1])), np.ones((len(times), 1))
     occupied = np.zeros((len(times) if distribution else 0, size))
-    done = 0
+    rounding = EPSILON * (int(np.diff(chain.starts).max(initial=0)) + 8)  # of one step
+    done, made, decay, spread = 0, 0, None, 0.0
+    last_sums, end = np.zeros(0), 1.02 * jumps + 8 * math.sqrt(jumps) + 10
     enough = rtol if distribution else 1  # the tail, against the distribution
     while (tail >= enough).any() or (tail * peak > np.maximum(rtol * value, TINY)).any():
         budget.check()
-        report("solving the chain", done / (jumps + 8 * math.sqrt(jumps) + 10))
-        count = min(most, 2 * int(max(jumps - done, math.sqrt(jumps), 4) / 2))
+        report("solving the chain", done / end)
+        most = min(2e6 / len(times), 1e6 if decay else max(min(_SLICE / cost, 48 + done / 8), 2))
+        count = 2 * math.ceil(min(most, max(jumps - done, math.sqrt(jumps), 4)) / 2)
         shares = np.zeros((len(times), count))
         for k, (first, weights) in enumerate(windows):
             low, high = max(done, first), min(done + count, first + len(weights))
             if low < high:
                 shares[k, low - done : high - done] = weights[low - first : high - first]
                 tail[k] = weights[high - first :].sum()
-        held, gained = np.hsplit(stepper.run(shares, occupied), 2)
+        if decay is None:
+            if done * cost > patience:
+                raise TooSlow
+            series, made = stepper.run(shares, occupied), done + count
+            last_sums, (least, greatest) = series[-1], stepper.decay()
+            if least > 0.5 and greatest - least < max(rtol / end, 16 * EPSILON):
+                decay, spread = min((least + greatest) / 2, 1), (greatest - least) / least
+        else:
+            powers = decay ** np.arange(done - made + 1, done - made + 1 + count)
+            series = np.outer(powers, last_sums)
+            occupied += np.outer((shares * powers).sum(axis=1), stepper.distribution)[
+                : len(occupied)
+            ]
+        held, gained = np.hsplit(series, 2)
         sums = np.cumsum(np.vstack([collected, gained]), axis=0)
-        value += shares @ (held + sums[:-1])
-        collected = sums[-1]
-        done += count
-    widest = int(np.diff(chain.starts).max(initial=0))
-    rounding = EPSILON * ((widest + 8) * np.minimum(done, 2 * rate * times + 300)[:, None] + size)
-    return Estimate(value, value * rounding + tail * peak, occupied if distribution else None)
+        value += np.einsum("ts,sm->tm", shares, held + sums[:-1])
+        collected, done = sums[-1], done + count
+    steps = np.minimum(done, 2 * rate * times + 300)[:, None]
+    error = value * (np.expm1((rounding + spread) * steps) + EPSILON * size) + tail * peak
+    return Estimate(value, error, occupied if distribution else None)
 
 
 def by_squaring(chain: Chain, times: np.ndarray, rewards: np.ndarray, budget: Budget) -> Estimate:
