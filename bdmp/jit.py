@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.extending
 from numba.core import event
 from numba.cpython.unsafe import numbers
 
@@ -32,33 +31,6 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder anywhere
         return cast(F, numba.njit(**options)(function))
-
-
-def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])
-
-
-@numba.extending.intrinsic
-def _fetch_add(_context: Any, array: Any, _index: Any, _amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        element = _element(context, builder, signature, arguments)
-        return builder.atomic_rmw("add", element, arguments[2], "seq_cst")
-
-    return numba.int64(array, numba.int64, numba.int64), generate
-
-
-@numba.extending.intrinsic
-def _load(_context: Any, array: Any, _index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_element(context, builder, signature, arguments), "acquire", 8)
-
-    return numba.int64(array, numba.int64), generate
-
-
-# Atomic access to an element of an int64 array: (array, index, amount) and (array, index).
-fetch_add: Any = _fetch_add
-load: Any = _load
 
 
 class _AnnounceCompilation(event.Listener):

@@ -64,10 +64,13 @@ class _Space:
 
     def __init__(self, chain: Chain, time: float, budget: Budget) -> None:
         self._budget, self._exit_rates = budget, chain.exit_rates
-        solver = Absorption(chain.leaking(1 / time), budget, effort=3e7)
+        ending = chain.leaking(1 / time)
+        solver = Absorption(ending, budget, effort=3e7)
         stays = np.maximum(solver.stays(chain.initial, 1e-3)[0], 1e-280)
         leaving = chain.exits.sum(axis=1)
         typical = max(float(stays @ leaving), 1e-280)
+        # This solve must be accurate, since the bound is only as relative as its result.
+        solver = Absorption(ending, budget, effort=max(1e9, 1000 * len(chain.rates)))
         absorbed, missing = solver.gathered(leaving[:, None], 0.1 * typical)
         # P(T ≤ t) ≤ e E[exp(−T/t)].
         weight = np.maximum(absorbed[:, 0] + missing, 1e-12 * typical) * (1 + 1e-9)

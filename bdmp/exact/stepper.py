@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from bdmp.exact.chain import Chain
-from bdmp.jit import fetch_add, kernel, load
+from bdmp.exact.atomics import fetch_add, load, replace
+from bdmp.jit import kernel
 
 TINY = 1e-290  # smaller probabilities are flushed to zero, because denormals are slow
 _EDGES_PER_BLOCK = 20_000
@@ -32,7 +33,7 @@ class Stepper:
         self._blocks = np.searchsorted(
             work, np.linspace(0, work[-1], work[-1] // _EDGES_PER_BLOCK + 2)
         )
-        self._helpers = min(cores(), _MAX_THREADS, len(self._blocks) // 3 + 1) - 1
+        self._helpers = min(cores(), _MAX_THREADS, len(self._blocks) // 6 + 1) - 1
 
     def run(self, shares: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         """Make an even number of steps, one per column of `shares`. Returns the sums before each.
@@ -94,13 +95,13 @@ def _steps(
     starts, sources, probabilities, staying = matrix
     count, one, taken, finished = len(blocks) - 1, np.uint64(1), 0, 16
     while True:
-        ticket = fetch_add(counters, taken, 1)
+        ticket = load(counters, taken)
         if ticket >= count * len(sums):
             return
         step, block = ticket // count, ticket % count
-        ready = False
-        while not ready:
-            ready = load(counters, finished) >= step * count
+        # A thread that waited with a ticket in hand would hold up the others if it lost its core.
+        if load(counters, finished) < step * count or not replace(counters, taken, ticket, ticket + 1):
+            continue
         low, high = np.uint64(blocks[block]), np.uint64(blocks[block + 1])
         now, following = vectors[step & 1], vectors[1 - (step & 1)]
         for measure in range(len(weights)):
