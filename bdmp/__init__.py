@@ -12,18 +12,22 @@ if TYPE_CHECKING:
     from bdmp.exact.bracket import unreliability
     from bdmp.formats.files import load, save
     from bdmp.model.bdmp import Bdmp
+    from bdmp.model.discrete import DiscreteChain
     from bdmp.model.markov import MarkovChain
     from bdmp.model.phase_fit import fit_phases
+    from bdmp.records import field_rates
 
 __version__ = "0.1.0"
 __all__ = [
     "Bdmp",
     "Curve",
+    "DiscreteChain",
     "LimitError",
     "MarkovChain",
     "ModelError",
     "draw",
     "exact",
+    "field_rates",
     "fit_phases",
     "load",
     "save",
@@ -34,6 +38,8 @@ __getattr__ = lazy.exports(
     {
         "Bdmp": "model.bdmp",
         "Curve": "curve",
+        "DiscreteChain": "model.discrete",
+        "field_rates": "records",
         "MarkovChain": "model.markov",
         "draw": "drawing",
         "exact": "",

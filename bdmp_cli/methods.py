@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from bdmp import ModelError
+from bdmp_cli.options import Given
 
 
 class Method(StrEnum):
@@ -48,10 +49,7 @@ def chosen(method: str, measure: str, **options: Any) -> tuple[Callable[..., Any
         raise ModelError(f"{method} does not give the {measure}", remedy=f"Use --method {able}.")
     module, name = _FUNCTIONS[method, measure].split(":")
     function = getattr(import_module(module), name)
-    given = {key: value for key, value in options.items() if value is not None}
-    for key in given:
-        if key not in inspect.signature(function).parameters:
-            flag = "--" + key.replace("_", "-")
-            problem = f"{flag} has no meaning for the {measure} by --method {method}"
-            raise ModelError(problem, remedy="Remove it, or choose another method.")
-    return function, given
+    known = set(inspect.signature(function).parameters)
+    if module == "bdmp.exact":
+        known |= import_module("bdmp.exact.over_time").Limits.__optional_keys__
+    return function, Given(**options).only(f"the {measure} by --method {method}", *known)

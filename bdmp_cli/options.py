@@ -51,6 +51,25 @@ TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S secon
 MemoryLimit = Annotated[float | None, Option(metavar="GB", help="Stop at this memory (default 4).")]
 
 
+class Given:
+    """The options that were given, so that none is accepted and then ignored."""
+
+    def __init__(self, **options: Any) -> None:
+        self._left = {key: value for key, value in options.items() if value is not None}
+
+    def take(self, *keys: str) -> dict[str, Any]:
+        return {key: self._left.pop(key) for key in keys if key in self._left}
+
+    def only(self, task: str, *keys: str) -> dict[str, Any]:
+        """Take these options, and refuse any other that is left."""
+        taken = self.take(*keys)
+        for key in self._left:
+            raise bdmp.ModelError(
+                f"--{key.replace('_', '-')} has no meaning for {task}", remedy="Remove it."
+            )
+        return taken
+
+
 def pairs(settings: list[str] | None, flag: str) -> dict[str, str]:
     """NAME=VALUE options as a map."""
     found: dict[str, str] = {}

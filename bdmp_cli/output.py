@@ -74,9 +74,18 @@ def print_table(table: Table) -> None:
         note(table.note)
 
 
+def show_sequences(form: Format, sequences: Any) -> None:
+    """Below a table; JSON holds them already."""
+    if form == Format.table and sequences:
+        from figseq_like.ranking import sequence_table
+
+        print()
+        print_table(sequence_table(sequences))
+
+
 def finish(converged: bool, stats: dict[str, Any]) -> None:
     if not converged:
-        warn(f"stopped early ({stats.get('stopped_by', 'budget')}); the bounds still hold")
+        warn(f"stopped early ({stats.get('stopped_by', 'budget')}); any bounds still hold")
         raise typer.Exit(OUT_OF_BUDGET)
 
 

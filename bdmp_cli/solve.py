@@ -74,11 +74,7 @@ def solve(
         print()
         output.note(f"{MEANING[curve.guarantee].capitalize()}.")
         _print_details(curve)
-        if getattr(curve, "sequences", None):
-            from figseq_like.ranking import sequence_table
-
-            print()
-            output.print_table(sequence_table(curve.sequences[:_SEQUENCES_SHOWN]))
+    output.show_sequences(form, getattr(curve, "sequences", ())[:_SEQUENCES_SHOWN])
     output.save_plot(plot, curve.plot)
     output.finish(curve.converged, curve.stats)
 

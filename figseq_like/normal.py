@@ -8,18 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bdmp.budget import DEFAULT_MEMORY_LIMIT, Budget, Exhausted, report
+from bdmp.budget import DEFAULT_MEMORY_LIMIT, Budget, Exhausted
 from bdmp.checks import as_times
 from bdmp.curve import Curve
-from bdmp.engine.graph import START, UNEXPANDED, StateGraph
+from bdmp.engine.graph import START, StateGraph
 from bdmp.engine.machine import Machine
 from bdmp.engine.rules import Model
 from bdmp.exact.uniformisation import EPSILON
 from figseq_like.ranking import Ranking, Sequence, as_sequence_count
 from figseq_like.truncation import DEFAULT_CUTOFF, DEFAULT_SEQUENCES, DEFAULT_TIME_LIMIT, truncation
-from figseq_like.walk import walk
-
-_SMALL_GRAPH = 2000
+from figseq_like.walk import Totals, deepening, walk
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,32 +52,18 @@ def sn(
     reached = {"cutoff": 1.0, "sequences": 0, "prefixes": 0}
     budget = Budget(time_limit, memory_limit)
     graph = StateGraph(Machine.of(model), budget, labelled=True)
+
+    def walker(threshold: float, ranking: Ranking) -> Totals:
+        return walk(
+            graph, START, limits._replace(cutoff=threshold), ranking, budget, times=distinct
+        )
+
     with budget, suppress(Exhausted):
-        _expand_first_states(graph, limits.cutoff)
-        threshold = max(limits.cutoff, 1e-2)
-        # Each pass is a valid answer, and names the states that the next one needs.
-        while True:
-            report(
-                f"SN: cut-off {threshold:.0e}", np.log(threshold / 2) / np.log(limits.cutoff / 2)
-            )
-            ranking = Ranking(best.size)
-            totals = walk(
-                graph, START, limits._replace(cutoff=threshold), ranking, budget, times=distinct
-            )
-            prefixes, improbable, too_long, sequences = totals.counts.tolist()
-            rounding = EPSILON * (prefixes + 1000)
+        for totals, ranking, counts in deepening(graph, limits.cutoff, best.size, budget, walker):
+            rounding = EPSILON * (counts["prefixes"] + 1000)
             lower = totals.failing * (1 - rounding)
             upper = (totals.failing + totals.truncated) * (1 + rounding)
-            best = ranking
-            reached = {"cutoff": threshold, "sequences": sequences, "prefixes": prefixes}
-            wanted = np.flatnonzero(totals.wanted)
-            if threshold == limits.cutoff and not len(wanted):
-                if too_long:
-                    raise budget.stop("length limit", "sequences grew too long")
-                break
-            graph.expand(wanted, 0.1 * limits.cutoff / totals.wanted[wanted])
-            ratio = 0.1 if prefixes > 1000 else 0.01 if improbable or len(wanted) else 0
-            threshold = max(limits.cutoff, threshold * ratio)
+            best, reached = ranking, counts
     return SnCurve.bracket(
         "sn",
         times,
@@ -89,12 +73,3 @@ def sn(
         stats=budget.stats(**reached, **graph.counts()),
         sequences=best.sequences(graph.successors.labels, lower[-1]),
     )
-
-
-def _expand_first_states(graph: StateGraph, cutoff: float) -> None:
-    """A pass finds one more layer of states; a small model is better expanded at once."""
-    while len(graph) < _SMALL_GRAPH:
-        states = np.flatnonzero(graph.rows.floor == UNEXPANDED)[:64]
-        if not len(states):
-            return
-        graph.expand(states, 0.1 * cutoff)

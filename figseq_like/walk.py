@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bdmp.budget import Budget
-from bdmp.engine.graph import FAILED, Rows, StateGraph
+from bdmp.budget import Budget, report
+from bdmp.engine.graph import FAILED, UNEXPANDED, Rows, StateGraph
 from bdmp.hypoexponential import Ladder, extend, ladder
 from bdmp.jit import kernel
 from figseq_like.ranking import Found, Ranking
 from figseq_like.truncation import Truncation
 
 MAX_LENGTH = 2000
+_SMALL_GRAPH = 2000
 _SLICE = 2e7
 
 
@@ -46,14 +48,15 @@ def walk(
     *,
     times: np.ndarray | None = None,
     promise: np.ndarray | None = None,
+    rows: Rows | None = None,
 ) -> Totals:
     """Follow every prefix whose probability reaches the cut-off, ranking those that fail.
 
     With sorted `times`, the root takes no time and each other state adds its stay. Without,
     no state is visited twice. A prefix counts for `promise[its last state]` times its
-    probability against the cut-off.
+    probability against the cut-off. `rows` stands in for those of the graph.
     """
-    rows = graph.rows
+    rows = rows or graph.rows
     top_rate = float(rows.exit_rate[2:].max(initial=0))
     steps = ladder(np.zeros(0) if times is None else times, top_rate, MAX_LENGTH)
     size, width = len(steps.rates), 1 if times is None else len(times)
@@ -76,6 +79,33 @@ def walk(
         )
         ranking.collect()
     return totals
+
+
+def deepening(
+    graph: StateGraph,
+    cutoff: float,
+    count: int,
+    budget: Budget,
+    walker: Callable[[float, Ranking], Totals],
+) -> Iterator[tuple[Totals, Ranking, dict[str, float]]]:
+    """Walk at ever lower thresholds. Each pass is an answer, and names the states the next needs."""
+    # A pass finds one more layer of states, so a small model is better expanded at once.
+    while len(graph) < _SMALL_GRAPH and len(new := np.flatnonzero(graph.rows.floor == UNEXPANDED)):
+        graph.expand(new[:64], 0.1 * cutoff)
+    threshold = max(cutoff, 1e-2)
+    while True:
+        report(f"sequences: cut-off {threshold:.0e}", np.log(threshold / 2) / np.log(cutoff / 2))
+        totals = walker(threshold, ranking := Ranking(count))
+        prefixes, improbable, too_long, sequences = totals.counts.tolist()
+        yield totals, ranking, {"cutoff": threshold, "sequences": sequences, "prefixes": prefixes}
+        wanted = np.flatnonzero(totals.wanted)
+        if threshold == cutoff and not len(wanted):
+            if too_long:
+                raise budget.stop("length limit", "sequences grew too long")
+            return
+        graph.expand(wanted, 0.1 * cutoff / totals.wanted[wanted])
+        ratio = 0.1 if prefixes > 1000 else 0.01 if improbable or len(wanted) else 0
+        threshold = max(cutoff, threshold * ratio)
 
 
 @kernel

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import matplotlib
 
-from papers import thesis
+from papers import courses, thesis
 from papers.page import Page
 
 
 def main(folder: Path) -> None:
     matplotlib.use("agg")
     folder.mkdir(parents=True, exist_ok=True)
-    for source in (thesis,):
+    for source in (thesis, courses):
         page = Page(folder, source.__name__.rpartition(".")[2])
         source.write(page)
         print(f"wrote {page.save()}")

@@ -15,12 +15,20 @@ def build(path, formula):
     return stormpy.build_model(program, properties), properties[0]
 
 
-def solve(chain, formula):
+def solve(chain, formula, solver=None):
+    """`solver` replaces the default, sound iteration, which crawls on a stiff chain's long run."""
     import stormpy
 
-    result = stormpy.model_checking(chain, formula, only_initial_states=True)
+    environment = None
+    if solver:
+        environment = stormpy.Environment()
+        kind = getattr(stormpy.environments.EquationSolverType, solver)
+        environment.solver().set_linear_equation_solver_type(kind)
+    result = stormpy.model_checking(
+        chain, formula, only_initial_states=True, environment=environment
+    )
     return float(result.get_value(chain.initial_states[0]))
 
 
-def check(path, formula):
-    return solve(*build(path, formula))
+def check(path, formula, solver=None):
+    return solve(*build(path, formula), solver)

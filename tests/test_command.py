@@ -133,7 +133,7 @@ def test_progress_on_a_terminal_and_ctrl_c():
     )
     os.close(terminal)
     shown = b""
-    while b"SN: cut-off" not in shown:
+    while b"sequences: cut-off" not in shown:
         shown += os.read(watcher, 4096)
     process.send_signal(signal.SIGINT)
     result = json.loads(process.communicate(timeout=60)[0])

@@ -44,6 +44,20 @@ def test_corpus_exports(entry, name, tmp_path):
     assert_close(storm_peer.check(tmp_path / name, f'P=? [F<={time} "failed"]'), wanted, 1e-5)
 
 
+@corpus(
+    "figaro",
+    lambda entry: "sri_rate" in entry and entry["file"].startswith(("dsn_01", "dsn_02", "dsn_13")),
+)
+def test_storm_finds_our_long_run_values(entry, tmp_path):
+    bdmp.save(open_entry(entry), tmp_path / "m.drn")
+    ours = bdmp.exact.mean_times(open_entry(entry))
+    for formula, value in [
+        ('T=? [F "failed"]', ours.mttf),
+        ('LRA=? ["failed"]', ours.unavailability),
+    ]:
+        assert_close(storm_peer.check(tmp_path / "m.drn", formula, "ELIMINATION"), value, 1e-6)
+
+
 @FORMATS
 def test_a_random_start_becomes_a_markov_automaton(name, tmp_path):
     model = random_chain(3, stiff=False)

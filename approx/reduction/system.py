@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bdmp.engine.store import grown
-from bdmp.exact.chain import Chain
+from bdmp.exact.chain import Chain, from_matrix
 
 # The first rows. SAFE stands for the closed sets of fast states, which can never fail.
 FAILED, LOST, START, SAFE = range(4)
@@ -44,17 +44,8 @@ class Reduced(NamedTuple):
 
     def chain(self) -> Chain:
         """Its state 0 is SAFE, and its sinks are FAILED and LOST."""
-        inner = self.rates[SAFE:, SAFE:]
-        inner = (sparse.triu(inner, 1) + sparse.tril(inner, -1)).tocsr()
-        start = self.rates[[START]].toarray()[0]
-        return Chain(
-            inner.indptr.astype(np.int64),
-            inner.indices.astype(np.uint32),
-            inner.data,
-            self.rates[SAFE:, :START].toarray(),
-            start[SAFE:],
-            start[:START],
-        )
+        start, exits = self.rates[[START]].toarray()[0], self.rates[SAFE:, :START].toarray()
+        return from_matrix(self.rates[SAFE:, SAFE:], exits, start[SAFE:], start[:START])
 
 
 def laid_out(chain: Chain, fast: np.ndarray) -> tuple[System, np.ndarray]:

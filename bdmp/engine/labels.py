@@ -39,12 +39,15 @@ class Labels:
             labels[rows] = self._trie.add(keys.reshape(-1, 1))
         return labels
 
-    def events(self, label: int) -> list[Event]:
-        events = []
+    def outcomes(self, label: int) -> list[int]:
+        outcomes = []
         while label != EMPTY:
             label, outcome = divmod(int(self._trie.states[label, 0]), 2**32)
-            events.append(self._outcomes[outcome].event)
-        return events[::-1]
+            outcomes.append(outcome)
+        return outcomes[::-1]
+
+    def events(self, label: int) -> list[Event]:
+        return [self._outcomes[outcome].event for outcome in self.outcomes(label)]
 
     def counts(self, kind: str) -> np.ndarray:
         """For every label, how many of its events are of this kind."""

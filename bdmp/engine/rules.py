@@ -98,6 +98,16 @@ class Model(Protocol):
     def rules(self) -> RuleSystem: ...
 
 
+class Adjustable(Model, Protocol):
+    """A model that can be copied with another target or other parameters."""
+
+    def changed(
+        self, *, target: str | None = None, parameters: Mapping[str, float | str] | None = None
+    ) -> Adjustable: ...
+
+    def parametric(self) -> Adjustable: ...
+
+
 def rules_of(model: Model) -> RuleSystem:
     if not callable(getattr(model, "rules", None)):
         raise ModelError(

@@ -51,6 +51,7 @@ class Successors:
         self.machine = machine
         self.labels = Labels(machine.outcomes)
         self.max_draws = MAX_DRAWS
+        self.looped = False  # whether some labels now stand for several lists of outcomes
         self._labelled = labelled
         self._deciding = INSTANTANEOUS_BIT | FAILED_BIT if absorbing else INSTANTANEOUS_BIT
 
@@ -90,7 +91,8 @@ class Successors:
             resolved.append(edges.where(np.flatnonzero(~pending)))
             edges = edges.where(np.flatnonzero(pending))
             if rounds >= _LONG_CASCADE:
-                edges = _merged(edges)
+                count, edges = len(edges.rates), _merged(edges)
+                self.looped |= len(edges.rates) < count or rounds > 100
                 if entered is None:
                     entered = np.bincount(edges.sources, edges.rates, len(least))
                     least = np.maximum(least, _NEGLIGIBLE * entered)

@@ -1,5 +1,43 @@
-"""Reference answers, from a model's chain."""
+"""Reference answers, from a model's whole chain."""
 
-from bdmp.exact.over_time import hazard_rate, unavailability, unreliability
+from typing import TYPE_CHECKING
 
-__all__ = ["hazard_rate", "unavailability", "unreliability"]
+from bdmp import lazy
+
+if TYPE_CHECKING:
+    from bdmp.exact.elasticities import sensitivity
+    from bdmp.exact.long_run import mean_times
+    from bdmp.exact.over_time import (
+        availability,
+        expected_failures,
+        hazard_rate,
+        maintainability,
+        mean_availability,
+        mean_unavailability,
+        probability,
+        state_probabilities,
+        unavailability,
+        unreliability,
+    )
+    from bdmp.exact.symbolic import closed_forms
+
+__all__ = [
+    "availability",
+    "closed_forms",
+    "expected_failures",
+    "hazard_rate",
+    "maintainability",
+    "mean_availability",
+    "mean_times",
+    "mean_unavailability",
+    "probability",
+    "sensitivity",
+    "state_probabilities",
+    "unavailability",
+    "unreliability",
+]
+__getattr__ = lazy.exports(
+    __name__,
+    dict.fromkeys(__all__, "over_time")
+    | {"closed_forms": "symbolic", "mean_times": "long_run", "sensitivity": "elasticities"},
+)

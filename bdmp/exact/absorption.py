@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from bdmp.budget import Budget
+from bdmp.errors import LimitError
 from bdmp.exact import elimination
 from bdmp.exact.chain import Chain
 from bdmp.jit import kernel
 
+THOROUGH = 3e10  # the effort for an answer that must be exact: about a minute
+_EXACT = 1e-14
 _SMALL = 300  # states, below which elimination is always cheap
-_FIRST_SWEEPS = 60
+_FIRST_SWEEPS = 30
 _PLAIN_SWEEPS = 2  # to find the hub
 
 
@@ -34,33 +37,65 @@ class Absorption:
         self._leak = np.where(self.trapped, 1, leak)
         self._exit_rates = np.where(self.trapped, 1, chain.exit_rates)
         self._start = chain.initial + (np.arange(len(chain)) == 0)  # to look for a hub from
+        self._factors: elimination.Factors | None = None
         self._budget, self._effort = budget, effort
-
-    @cached_property
-    def _factors(self) -> elimination.Factors | None:
-        return elimination.eliminate(self._matrix, self._leak, self._effort, self._budget)
 
     def _iterate(self, sweep: Callable[[], float], tolerance: float) -> elimination.Factors | None:
         """Sweep until little is missing, unless the factors returned do the job instead."""
-        sweeps = self._effort / (2 * len(self._matrix[1]) + 4 * len(self._leak) + 5000)
+        cost = 2 * len(self._matrix[1]) + 4 * len(self._leak) + 5000
         first = 0 if len(self._leak) < _SMALL else _FIRST_SWEEPS
-        for done in range(max(int(sweeps), first + 1)):
-            if done == first and self._factors is not None:
-                return self._factors
-            self._budget.check()
-            if sweep() <= tolerance:
+        before = missing = math.inf
+        for done in range(max(int(self._effort / cost), first + 1)):
+            if done == first and self._factors is None:
+                # Elimination gets as much work as the sweeps still seem to need.
+                work = self._effort
+                if missing < before < math.inf:
+                    work = min(
+                        work,
+                        cost
+                        * (math.log(missing) - math.log(tolerance + 1e-300))
+                        / (math.log(before / missing) + 1e-12),
+                    )
+                self._factors = elimination.eliminate(self._matrix, self._leak, work, self._budget)
+            if self._factors is not None:
                 break
-        return None
+            self._budget.check()
+            before, missing = missing, sweep()
+            if missing <= tolerance:
+                break
+        return self._factors
 
-    def stays(self, start: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
+    def exact_stays(
+        self, start: np.ndarray, what: str, rare: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`stays` to full accuracy, in the `rare` states too, or an error that names `what`."""
+        stays, missing = self.stays(
+            start, _EXACT, rare if rare is not None and rare.any() else None
+        )
+        if missing <= 100 * _EXACT:
+            return stays
+        raise LimitError(
+            f"{what} did not converge: a share of {missing:.1e} is unaccounted for. "
+            "SRI gives a pessimistic MTTF, and --paths an estimate of the unavailability."
+        )
+
+    def stays(
+        self, start: np.ndarray, tolerance: float, rare: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float]:
         """The mean time spent in each state, and the probability not yet absorbed.
 
-        The figure of a trapped state is the probability of being caught there.
+        The figure of a trapped state is the probability of being caught there. With `rare`,
+        what is missing is counted relative to the visits to those states.
         """
         cycles = _Cycles(self._matrix, self._exit_rates, self._leak, start)
-        factors = self._iterate(cycles.sweep, tolerance)
+        visits = None if rare is None else rare * self._exit_rates
+
+        def relative(missing: float) -> float:
+            return missing if visits is None else missing / min(cycles.stays @ visits + 1e-290, 1)
+
+        factors = self._iterate(lambda: relative(cycles.sweep()), tolerance)
         if factors is None:
-            return cycles.stays, cycles.missing
+            return cycles.stays, relative(cycles.missing)
         stays = start.astype(float)
         elimination.solve_forward(factors, stays)
         return stays, 0.0
@@ -134,7 +169,9 @@ class _Cycles:
             self._stays[1, hub] = 1 / self._exit_rates[hub]
             row = slice(starts[hub], starts[hub + 1])
             self._mass[1, targets[row]], self._left[1] = rates[row] / self._exit_rates[hub], 1
-        for k in np.flatnonzero(self._left):
+        # Work goes to whichever of the two misses more.
+        missed = self._left * (1, self._cycles if self._sweeps > _PLAIN_SWEEPS + 1 else 1)
+        for k in np.flatnonzero(missed > 0.01 * missed.max()):
             self._left[k] = _push(
                 self._matrix, self._exit_rates, self.hub, self._mass[k], self._stays[k]
             )

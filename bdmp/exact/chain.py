@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,9 +56,22 @@ class Chain:
         rates = np.where(states[self.sources], 0, self.rates)
         return replace(self, rates=rates, exits=self.exits * ~states[:, None]).leaking(states)
 
+    def rates_into(self, states: np.ndarray) -> np.ndarray:
+        """From each state, the total rate into the states marked."""
+        totals = np.zeros(len(self))
+        _add_rows(self.starts, self.rates * states[self.targets], totals)
+        return totals
+
+    def ended_on(self, states: np.ndarray) -> Chain:
+        """The same chain, but a jump into the states marked is one into one more sink."""
+        rates = np.where(states[self.targets], 0, self.rates)
+        return replace(self, rates=rates).leaking(self.rates_into(states))
+
     def reaching(self, goal: np.ndarray) -> np.ndarray:
         """Which states can reach one of those marked in `goal`."""
         marked = goal.copy()
+        # One pass over the rows settles most chains, and spares the transposition.
+        _mark_rows(self.starts, self.targets, self.rates, marked)
         if not marked.all():
             _spread(*self.incoming, marked)
         return marked
@@ -69,6 +83,18 @@ class Chain:
         sources, rates = np.empty_like(self.targets), np.empty_like(self.rates)
         _transpose(self.starts, self.targets, self.rates, starts, sources, rates)
         return starts, sources, rates
+
+
+def from_matrix(
+    matrix: Any, exits: np.ndarray, initial: np.ndarray, initial_exits: np.ndarray
+) -> Chain:
+    """From a scipy sparse matrix of rates, whose diagonal is ignored."""
+    from scipy import sparse
+
+    inner = (sparse.triu(matrix, 1) + sparse.tril(matrix, -1)).tocsr()
+    inner.eliminate_zeros()
+    starts, targets = inner.indptr.astype(np.int64), inner.indices.astype(np.uint32)
+    return Chain(starts, targets, inner.data, exits, initial, initial_exits)
 
 
 def cut(graph: StateGraph, kept: np.ndarray, extra_sink: int | None = None) -> Chain:
@@ -104,7 +130,8 @@ def whole_graph(machine: Machine, budget: Budget, max_states: int, **options: bo
         reason = f"memory ran out at {len(graph):,} states"
     raise LimitError(
         f"The chain is too large for the exact method: {reason}. "
-        "For the unreliability, use --method auto (bdmp.unreliability), which gives a bracket."
+        "Use --method auto (bdmp.unreliability) for a bracket on the unreliability, "
+        "or bdmp measures --paths for an estimate of the long-run unavailability."
     )
 
 
@@ -114,6 +141,17 @@ def whole_chain(
     """The chain of a model until its first failure. Its states are `model_states(graph)`."""
     graph = whole_graph(Machine.of(model), budget, max_states)
     return graph, cut(graph, model_states(graph))
+
+
+def full_chain(
+    model: Model, budget: Budget, max_states: int = MAX_STATES
+) -> tuple[StateGraph, Chain, np.ndarray]:
+    """The chain of a model that goes on after failure, and which of its states are failed."""
+    graph = whole_graph(Machine.of(model), budget, max_states, absorbing=False)
+    states = model_states(graph)
+    chain = cut(graph, states)
+    # Loops of instantaneous states lose under 1e-30, which must not look like a way out.
+    return graph, replace(chain, exits=0 * chain.exits), graph.failed[states]
 
 
 def model_states(graph: StateGraph) -> np.ndarray:
@@ -174,6 +212,19 @@ def _transpose(
             at = cursor[targets[k]]
             sources[at], new_rates[at] = i, rates[k]
             cursor[targets[k]] += 1
+
+
+@kernel
+def _mark_rows(
+    starts: np.ndarray, targets: np.ndarray, rates: np.ndarray, marked: np.ndarray
+) -> None:
+    size = len(marked)
+    for visit in range(2 * size):
+        i = size - 1 - visit if visit < size else visit - size
+        for k in range(starts[i], starts[i] if marked[i] else starts[i + 1]):
+            if rates[k] > 0 and marked[targets[k]]:
+                marked[i] = True
+                break
 
 
 @kernel

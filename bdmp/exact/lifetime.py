@@ -8,12 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bdmp.budget import Budget
-from bdmp.errors import LimitError
-from bdmp.exact.absorption import Absorption
+from bdmp.exact.absorption import THOROUGH, Absorption
 from bdmp.exact.chain import Chain
 from bdmp.exact.uniformisation import transient
-
-_TOLERANCE = 1e-14
 
 
 class LawValues(NamedTuple):
@@ -47,13 +44,9 @@ class Lifetime:
     @cached_property
     def mean(self) -> float:
         """The MTTF: infinite if the system may never fail."""
-        solver = Absorption(self.chain, self._budget, effort=2e10)
+        if not len(self.chain):
+            return 0.0
+        solver = Absorption(self.chain, self._budget, effort=THOROUGH)
         if solver.trapped.any():
             return np.inf
-        stays, missing = solver.stays(self.chain.initial, _TOLERANCE)
-        if missing > _TOLERANCE:
-            raise LimitError(
-                f"The mean time to failure did not converge: it is at least {stays.sum():.6g}. "
-                "SRI gives a pessimistic one."
-            )
-        return float(stays.sum())
+        return float(solver.exact_stays(self.chain.initial, "The mean time to failure").sum())

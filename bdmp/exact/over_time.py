@@ -1,6 +1,16 @@
-"""Exact measures over time, from the whole chain."""
+"""Exact measures over time, from the whole chain.
+
+They share their options. `rtol` bounds the relative error of truncation; `lower` and `upper` add
+that of rounding. Past `max_states`, `time_limit` seconds or `memory_limit` gigabytes, they raise
+`LimitError`.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,94 +18,185 @@ from numpy.typing import ArrayLike
 from bdmp.budget import DEFAULT_MEMORY_LIMIT, Budget, Exhausted
 from bdmp.checks import as_number, as_times
 from bdmp.curve import Curve
-from bdmp.engine.machine import Machine
-from bdmp.engine.rules import Model
-from bdmp.errors import LimitError
-from bdmp.exact.chain import MAX_STATES, cut, model_states, whole_chain, whole_graph
-from bdmp.exact.lifetime import Lifetime
-from bdmp.exact.uniformisation import transient
-
-DEFAULT_RTOL = 1e-12
+from bdmp.engine.naming import state_names
+from bdmp.engine.rules import Adjustable, Model
+from bdmp.errors import LimitError, ModelError
+from bdmp.exact.chain import MAX_STATES, Chain, full_chain, model_states, whole_chain
+from bdmp.exact.uniformisation import Estimate, transient
 
 
-def unreliability(
-    model: Model,
-    times: ArrayLike,
-    *,
-    rtol: float = DEFAULT_RTOL,
-    max_states: int = MAX_STATES,
-    time_limit: float | None = None,
-    memory_limit: float = DEFAULT_MEMORY_LIMIT,
-) -> Curve:
-    """The probability of having failed at least once by each time.
-
-    `rtol` bounds the relative error of truncation; `lower` and `upper` add that of rounding.
-    Raises `LimitError` past `max_states`, `time_limit` seconds or `memory_limit` gigabytes.
-    """
-    budget = Budget(time_limit, memory_limit)
-    return _solve("unreliability", model, times, rtol, max_states, budget)
+class Limits(TypedDict, total=False):
+    rtol: float
+    max_states: int
+    time_limit: float | None
+    memory_limit: float
 
 
-def unavailability(
-    model: Model,
-    times: ArrayLike,
-    *,
-    rtol: float = DEFAULT_RTOL,
-    max_states: int = MAX_STATES,
-    time_limit: float | None = None,
-    memory_limit: float = DEFAULT_MEMORY_LIMIT,
-) -> Curve:
-    """The probability of being failed at each time. The options are those of `unreliability`."""
-    budget = Budget(time_limit, memory_limit)
-    return _solve("unavailability", model, times, rtol, max_states, budget)
+class _Run:
+    """The options of one call, and its curve."""
 
+    def __init__(
+        self,
+        times: ArrayLike,
+        *,
+        rtol: float = 1e-12,
+        max_states: int = MAX_STATES,
+        time_limit: float | None = None,
+        memory_limit: float = DEFAULT_MEMORY_LIMIT,
+    ) -> None:
+        self.times = as_times(times)
+        self.rtol = as_number(rtol, "rtol", positive=True, high=1)
+        self.budget = Budget(time_limit, memory_limit)
+        self.limits = (self.budget, max_states)
+        self._counts: dict[str, int] = {}
 
-def hazard_rate(model: Model, times: ArrayLike) -> Curve:
-    """The rate of a first failure at each time, given that there has been none."""
-    times, budget = as_times(times), Budget()
-    chain = whole_chain(model, budget)[1]
-    rate = Lifetime(chain, budget)(times).hazard_rate
-    return Curve(
-        method="exact",
-        measure="hazard rate",
-        guarantee="exact",
-        times=times,
-        value=rate,
-        lower=rate,
-        upper=rate,
-        stats=budget.stats(states=len(chain)),
-    )
+    def solve(
+        self, chain: Chain, rewards: np.ndarray, times: np.ndarray | None = None, **options: bool
+    ) -> Estimate:
+        self._counts = {"states": len(chain), "transitions": len(chain.rates)}
+        times = self.times if times is None else times
+        return transient(chain, times, rewards.astype(float), self.budget, self.rtol, **options)
 
+    def occupancy(self, chain: Chain, states: np.ndarray) -> Estimate:
+        return self.solve(chain, np.append(states, [0, 0])[:, None])
 
-def _solve(
-    measure: str, model: Model, times: ArrayLike, rtol: float, max_states: int, budget: Budget
-) -> Curve:
-    times = as_times(times)
-    rtol = as_number(rtol, "rtol", positive=True, high=1)
-    with budget:
-        graph = whole_graph(
-            Machine.of(model), budget, max_states, absorbing=measure == "unreliability"
+    def integral(self, chain: Chain, rates: np.ndarray, times: np.ndarray) -> Estimate:
+        """∫ rates · p ds, as the probability of a sink too slight to disturb the chain."""
+        slight = 1e-17 / max(rates.max(initial=0) * times.max(), 1e-30)
+        rewards = np.zeros((len(chain) + 3, 1))
+        rewards[-1] = 1
+        value, error, _ = self.solve(chain.leaking(slight * rates), rewards, times)
+        return Estimate(value / slight, error / slight)
+
+    def curve(self, measure: str, estimate: Estimate, ceiling: float = 1) -> Curve:
+        value, error = estimate.value[:, 0], estimate.error[:, 0]
+        return Curve(
+            method="exact",
+            measure=measure,
+            guarantee="exact",
+            times=self.times,
+            value=np.minimum(value, ceiling),
+            lower=np.maximum(np.minimum(value, ceiling) - error, 0),
+            upper=np.minimum(value + error, ceiling),
+            stats=self.budget.stats(**self._counts),
         )
-        built = budget.seconds
-        states = model_states(graph)
-        chain = cut(graph, states)
-        # The second measure is what loops of instantaneous states left unresolved.
-        rewards = np.zeros((len(chain) + 2, 2))
-        rewards[:-2, 0], rewards[-2:] = graph.failed[states], np.eye(2)
-        del graph
+
+
+@contextmanager
+def _running(times: ArrayLike, options: Limits) -> Iterator[_Run]:
+    run = _Run(times, **options)
+    with run.budget:
         try:
-            value, error, _ = transient(chain, times, rewards, budget, rtol)
+            yield run
         except Exhausted as spent:
-            if budget.stopped_by == "interrupt":
+            if run.budget.stopped_by == "interrupt":
                 raise
             raise LimitError(f"The exact method stopped: {spent}. Try --method auto.") from None
-    return Curve.bracket(
-        "exact",
-        times,
-        value[:, 0] - error[:, 0],
-        value.sum(axis=1) + error[:, 0],
-        value=np.minimum(value[:, 0], 1),
-        guarantee="exact",
-        measure=measure,
-        stats=budget.stats(states=len(chain), transitions=len(chain.rates), build_seconds=built),
-    )
+
+
+def unreliability(model: Model, times: ArrayLike, **options: Unpack[Limits]) -> Curve:
+    """The probability of having failed at least once by each time."""
+    with _running(times, options) as run:
+        chain = whole_chain(model, *run.limits)[1]
+        # The second sink holds what loops of instantaneous states left unresolved.
+        value, error, _ = run.solve(chain, np.eye(len(chain) + 2, 2, -len(chain)))
+        return run.curve("unreliability", Estimate(value, error + value[:, 1:]))
+
+
+def unavailability(model: Model, times: ArrayLike, **options: Unpack[Limits]) -> Curve:
+    """The probability of being failed at each time."""
+    with _running(times, options) as run:
+        chain, failed = full_chain(model, *run.limits)[1:]
+        return run.curve("unavailability", run.occupancy(chain, failed))
+
+
+def availability(model: Model, times: ArrayLike, **options: Unpack[Limits]) -> Curve:
+    """The probability of working at each time."""
+    with _running(times, options) as run:
+        chain, failed = full_chain(model, *run.limits)[1:]
+        return run.curve("availability", run.occupancy(chain, ~failed))
+
+
+def probability(
+    model: Adjustable, times: ArrayLike, condition: str, **options: Unpack[Limits]
+) -> Curve:
+    """The probability that a condition, such as a state's name, holds at each time."""
+    curve = unavailability(model.changed(target=condition), times, **options)
+    return replace(curve, measure=f"probability of {condition}")
+
+
+def state_probabilities(
+    model: Model, times: ArrayLike, **options: Unpack[Limits]
+) -> dict[str, np.ndarray]:
+    """For each reachable state, its probability at each time."""
+    with _running(times, options) as run:
+        graph, chain, _ = full_chain(model, *run.limits)
+        found = run.solve(chain, np.ones((len(chain) + 2, 1)), distribution=True).distribution
+        assert found is not None
+        return dict(zip(state_names(graph, model_states(graph)), found.T, strict=True))
+
+
+def mean_availability(
+    model: Model, times: ArrayLike, start: float = 0, **options: Unpack[Limits]
+) -> Curve:
+    """The expected share of the time from `start` to each time during which the system works."""
+    return _mean("availability", model, times, start, options)
+
+
+def mean_unavailability(
+    model: Model, times: ArrayLike, start: float = 0, **options: Unpack[Limits]
+) -> Curve:
+    """The complement of `mean_availability`, with its own relative accuracy."""
+    return _mean("unavailability", model, times, start, options)
+
+
+def _mean(measure: str, model: Model, times: ArrayLike, start: float, options: Limits) -> Curve:
+    with _running(times, options) as run:
+        start = as_number(start, "the start of the interval", high=float(run.times.min()))
+        chain, failed = full_chain(model, *run.limits)[1:]
+        counted = failed if measure == "unavailability" else ~failed
+        value, error, _ = run.integral(chain, counted * 1.0, np.append(run.times, start))
+        length = np.where(run.times > start, run.times - start, 1)[:, None]
+        value, error = (value[:-1] - value[-1]) / length, (error[:-1] + error[-1]) / length
+        if (instant := run.times == start).any():
+            rewards = np.append(counted, [0, 0])[:, None]
+            value[instant], error[instant], _ = run.solve(chain, rewards, np.array([start]))
+        return run.curve(f"mean {measure}", Estimate(value, error))
+
+
+def expected_failures(model: Model, times: ArrayLike, **options: Unpack[Limits]) -> Curve:
+    """The expected number of times that the system goes down by each time, time 0 included."""
+    with _running(times, options) as run:
+        chain, failed = full_chain(model, *run.limits)[1:]
+        value, error, _ = run.integral(chain, chain.rates_into(failed) * ~failed, run.times)
+        return run.curve(
+            "expected failures", Estimate(value + chain.initial @ failed, error), np.inf
+        )
+
+
+def maintainability(model: Model, times: ArrayLike, **options: Unpack[Limits]) -> Curve:
+    """M(t): the probability that the system's first failure is over within each time."""
+    from bdmp.exact.long_run import first_failure
+
+    with _running(times, options) as run:
+        chain, failed = full_chain(model, *run.limits)[1:]
+        _, entry = first_failure(chain, failed, run.budget)
+        if entry is None:
+            raise ModelError(
+                "the system never fails, so it has no maintainability", remedy="Check the target."
+            )
+        repairing = replace(chain, rates=chain.rates * failed[chain.sources], initial=entry)
+        return run.curve("maintainability", run.occupancy(repairing, ~failed))
+
+
+def hazard_rate(model: Model, times: ArrayLike, **options: Unpack[Limits]) -> Curve:
+    """The rate of a first failure at each time, given that there has been none."""
+    with _running(times, options) as run:
+        chain = whole_chain(model, *run.limits)[1]
+        rewards = np.zeros((len(chain) + 2, 2))
+        rewards[:-2, 0], rewards[:-2, 1] = chain.exits[:, 0], 1
+        value, error, _ = run.solve(chain, rewards)
+        with np.errstate(all="ignore"):  # no rate once survival is below what a float holds
+            rate = value[:, :1] / np.where(value[:, 1:] > 1e-270, value[:, 1:], np.nan)
+            slack = (error[:, :1] + rate * error[:, 1:]) / (value - error)[:, 1:]
+        return run.curve("hazard rate", Estimate(rate, slack), np.inf)

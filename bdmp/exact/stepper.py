@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bdmp.exact.chain import Chain
 from bdmp.exact.atomics import fetch_add, load, replace
+from bdmp.exact.chain import Chain
 from bdmp.jit import kernel
 
 TINY = 1e-290  # smaller probabilities are flushed to zero, because denormals are slow
@@ -100,7 +100,9 @@ def _steps(
             return
         step, block = ticket // count, ticket % count
         # A thread that waited with a ticket in hand would hold up the others if it lost its core.
-        if load(counters, finished) < step * count or not replace(counters, taken, ticket, ticket + 1):
+        if load(counters, finished) < step * count or not replace(
+            counters, taken, ticket, ticket + 1
+        ):
             continue
         low, high = np.uint64(blocks[block]), np.uint64(blocks[block + 1])
         now, following = vectors[step & 1], vectors[1 - (step & 1)]

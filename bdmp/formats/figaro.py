@@ -43,6 +43,16 @@ class FigaroModel:
     def rules(self) -> RuleSystem:
         return self._system
 
+    def check(self) -> None:
+        """Nothing is left to check: the rules were made as the file was read."""
+
+    def parametric(self) -> FigaroModel | Bdmp:
+        """The same model, in a form whose parameters are quick to change."""
+        try:
+            return self.to_bdmp(with_parameters=True)
+        except ModelError:
+            return self
+
     def to_bdmp(self, *, with_parameters: bool = False) -> Bdmp:
         """The BDMP that KB3 exported, or a ModelError that says why it cannot be rebuilt.
 

@@ -167,7 +167,7 @@ class Lowering(Translator):
             [Step(name, rules) for name, rules in steps.items()],
             transitions,
             self._failure(target),
-            self.constants,
+            {name: value for name, value in self.constants.items() if name in self.read},
             Place(self.file.path),
         )
 

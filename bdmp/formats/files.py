@@ -47,7 +47,7 @@ def load(
         )
     if target is not None or parameters:
         model = model.changed(target=target, parameters=parameters)
-    model.rules()
+    model.check()
     return model
 
 

@@ -13,6 +13,7 @@ from bdmp.formats.yaml_tree import Items, Table, parse_yaml
 from bdmp.model.base import BaseModel, Source, check_keys
 from bdmp.model.bdmp import Bdmp
 from bdmp.model.crews import Crew
+from bdmp.model.discrete import DiscreteChain, Jump
 from bdmp.model.leaf_kinds import leaf_from_options
 from bdmp.model.markov import Arc, MarkovChain
 from bdmp.model.tree import Gate, Trigger
@@ -123,4 +124,15 @@ def _read_markov(root: Table) -> MarkovChain:
     return model
 
 
-_READERS: dict[str, Callable[[Table], BaseModel]] = {"bdmp": _read_bdmp, "markov": _read_markov}
+def _read_discrete(root: Table) -> DiscreteChain:
+    _check_root(root, ("initial", "transitions"), ())
+    model = DiscreteChain(root["initial"])
+    model.transitions = [Jump.from_options(item) for item in _listed(root, "transitions")]
+    return model
+
+
+_READERS: dict[str, Callable[[Table], BaseModel]] = {
+    "bdmp": _read_bdmp,
+    "markov": _read_markov,
+    "discrete": _read_discrete,
+}

@@ -15,6 +15,7 @@ from bdmp.errors import ModelError
 from bdmp.formats.yaml_models import FORMAT
 from bdmp.model.base import Element
 from bdmp.model.bdmp import Bdmp
+from bdmp.model.discrete import DiscreteChain
 from bdmp.model.markov import MarkovChain
 from bdmp.model.tree import Gate
 
@@ -24,7 +25,7 @@ def yaml_text(model: Any) -> str:
     if type(model) not in _WRITERS:
         remedy = "Pass a model, as bdmp.load returns it."
         raise ModelError(f"a {type(model).__name__} cannot be saved", remedy=remedy)
-    model.rules()  # a file that we write must open
+    model.check()  # a file that we write must open
     kind, content = _WRITERS[type(model)](model)
     common = {
         "format": FORMAT,
@@ -67,7 +68,11 @@ def _markov(model: MarkovChain) -> tuple[str, dict[str, Any]]:
     return "markov", {key: getattr(model, key) for key in keys}
 
 
-_WRITERS: dict[type, Any] = {Bdmp: _bdmp, MarkovChain: _markov}
+def _discrete(model: DiscreteChain) -> tuple[str, dict[str, Any]]:
+    return "discrete", {"initial": model.initial, "transitions": model.transitions}
+
+
+_WRITERS: dict[type, Any] = {Bdmp: _bdmp, MarkovChain: _markov, DiscreteChain: _discrete}
 
 
 def _styled(value: Any, depth: int) -> Any:

@@ -12,6 +12,7 @@ from typing import Any, Self
 from bdmp.checks import as_count, as_number
 from bdmp.engine import expr
 from bdmp.engine.expr import Term
+from bdmp.engine.rules import RuleSystem
 from bdmp.errors import NOWHERE, ModelError, Place, suggestion
 from bdmp.ordering import dependencies_first
 from bdmp.syntax.formula import Names
@@ -195,6 +196,17 @@ class BaseModel(Element):
         kept = {k: v for k, v in self.parameter_source.keys.items() if k not in (parameters or {})}
         model.parameter_source = Source(keys=kept)
         return model
+
+    def check(self) -> None:
+        """Raise a ModelError if the model has a mistake that can be found without running it."""
+        self.rules()
+
+    def rules(self) -> RuleSystem:
+        raise NotImplementedError
+
+    def parametric(self) -> Self:
+        """The same model, with a parameter for every rate that can be given one."""
+        return self
 
     def resolved_parameters(self) -> Parameters:
         return Parameters(self.parameters, self.parameter_source)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from bdmp.checks import as_choice
@@ -99,6 +100,15 @@ class Bdmp(BaseModel):
                 remedy="Remove one of these links; a dependency between branches is a trigger.",
             )
         return [gates[name] for name in order]
+
+    def parametric(self) -> Bdmp:
+        model = self.changed()
+        for leaf in model.leaves.values():
+            for key in ("rate", "standby_rate", "on_demand", "repair", "duration"):
+                if isinstance(value := getattr(leaf, key, None), Real):
+                    model.parameters[leaf.own(key)] = float(value)
+                    setattr(leaf, key, leaf.own(key))
+        return model
 
     def phase_fits(self) -> dict[str, PhaseFit]:
         """For each leaf with a Weibull or lognormal lifetime, its phases and their error."""

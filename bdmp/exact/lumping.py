@@ -1,0 +1,180 @@
+"""A small model's chain with symbolic rates, and its symmetric states lumped."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from bdmp.budget import Budget
+from bdmp.engine import expr
+from bdmp.engine.circuit import Circuit
+from bdmp.engine.expr import Expr, Term
+from bdmp.engine.graph import START, StateGraph
+from bdmp.engine.layout import Layout
+from bdmp.engine.machine import Machine
+from bdmp.engine.program import Program
+from bdmp.engine.rules import Variable
+from bdmp.errors import LimitError, ModelError
+
+MAX_STATES = 5000  # before lumping
+_FORMS: dict[str, Any] = {
+    "add": sympy.Add,
+    "mul": sympy.Mul,
+    "pow": sympy.Pow,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "abs": sympy.Abs,
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "div": lambda a, b: a / b,
+    "neg": lambda a: -a,
+}
+
+
+class SymbolicChain(NamedTuple):
+    initial: sympy.Matrix  # a row
+    generator: sympy.Matrix
+    failed: list[bool]
+
+
+def symbol(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name, positive=True)
+
+
+def symbolic_chain(machine: Machine, *, absorbing: bool, max_lumps: int) -> SymbolicChain:
+    graph = StateGraph(machine, Budget(), absorbing=absorbing, labelled=True)
+    if not graph.expand_all(MAX_STATES):
+        raise LimitError(
+            f"Closed forms take at most {MAX_STATES:,} states before lumping. Use numbers."
+        )
+    edges = _symbolic_edges(graph)
+    failed = graph.failed.tolist()
+    reached = sorted({target for row in edges.values() for target, _ in row})
+    lump = _lumps({state: edges[state] for state in reached}, failed, max_lumps)
+    size = len(set(lump.values()))
+    initial, generator, down = sympy.zeros(1, size), sympy.zeros(size), [False] * size
+    for target, rate in edges[START]:
+        initial[lump[target]] += rate
+    for own, state in {own: state for state, own in lump.items()}.items():
+        down[own] = failed[state]
+        for target, rate in edges[state]:
+            generator[own, lump[target]] += rate
+            generator[own, own] -= rate
+    return SymbolicChain(initial.expand(), generator.expand(), down)
+
+
+def _symbolic(term: Term, values: Mapping[str, float]) -> Any:
+    if isinstance(term, Expr) and term.op == "param":
+        return symbol(term.name)
+    if isinstance(term, Expr) and any(expr.names_in(term, "param")):
+        if term.op not in _FORMS:
+            raise ModelError(
+                f"a rate applies '{term.op}' to a parameter", remedy="Write a number there."
+            )
+        return _FORMS[term.op](*(_symbolic(arg, values) for arg in term.args))
+    circuit = Circuit()
+    wire = circuit.translate(
+        term, {name: circuit.number(value) for name, value in values.items()}, {}
+    )
+    return _rational(circuit.value_of(wire) or 0.0)
+
+
+def _rational(value: float) -> Any:
+    simple = Fraction(value).limit_denominator(10_000)
+    return sympy.Rational(simple if math.isclose(simple, value, rel_tol=1e-14) else f"{value:.15g}")
+
+
+def _symbolic_edges(graph: StateGraph) -> dict[int, list[tuple[int, Any]]]:
+    machine, rows = graph.machine, graph.rows
+    dynamics, outcomes = machine.dynamics, machine.outcomes
+    timed = [not machine.transitions[k].instantaneous for k in dynamics.transition_of]
+    reads = [sorted(set(expr.names_in(outcome.weight))) for outcome in outcomes]
+    for k, outcome in enumerate(outcomes):
+        # Such an outcome is missing from the graph, or its weight is only known as a number there.
+        hidden = dynamics.circuit.value_of(dynamics.weights[k]) == 0 or (reads[k] and not timed[k])
+        if hidden and any(expr.names_in(outcome.weight, "param")):
+            problem = f"the weight of '{outcome.event}' is 0, or is a probability that depends on the state"
+            raise ModelError(problem, dynamics.system.place, remedy="Write it without parameters.")
+    names = sorted(set().union(*reads))
+    layout = Layout([Variable(name, kind="real") for name in names])
+    wires = [dynamics.circuit.numeric(dynamics.values[name]) for name in names]
+    observed = Program(dynamics.circuit, machine.layout, layout, wires)(
+        graph.store.states[START + 1 :]
+    ).view(np.float64)
+    point = {symbol(name): value for name, value in dynamics.system.parameters.items()}
+
+    @cache
+    def rate(label: int, values: tuple[float, ...], numeric: float) -> Any:
+        own = graph.successors.labels.outcomes(label)
+        known = [k for k in own if timed[k] or not reads[k]]
+        product = sympy.Mul(
+            *(_symbolic(outcomes[k].weight, dict(zip(names, values, strict=False))) for k in known)
+        )
+        return (
+            product if known == own else product * _rational(numeric / float(product.subs(point)))
+        )
+
+    if graph.successors.looped:
+        raise ModelError(
+            "instantaneous states form a loop", dynamics.system.place, remedy="Use numbers."
+        )
+    edges: dict[int, list[tuple[int, Any]]] = defaultdict(list)
+    for state in range(START, len(graph)):
+        values = tuple(observed[state - START - 1, : len(names)].tolist()) if state > START else ()
+        for edge in range(rows.first[state], rows.last[state]):
+            edges[state].append(
+                (
+                    int(rows.target[edge]),
+                    rate(int(rows.label[edge]), values, float(rows.rate[edge])),
+                )
+            )
+    return edges
+
+
+def _lumps(
+    edges: dict[int, list[tuple[int, Any]]], failed: list[bool], most: int
+) -> dict[int, int]:
+    """The coarsest partition whose members have equal rates into each other part.
+
+    Sums of rates are compared exactly at a random point, which tells distinct formulas apart.
+    """
+    rng = random.Random(0)
+    point: dict[Any, Any] = defaultdict(lambda: sympy.Rational(rng.randrange(1, 2**61), 2**61))
+
+    @cache
+    def at_point(rate: Any) -> Fraction:
+        value = rate.subs({own: point[own] for own in sorted(rate.free_symbols, key=str)})
+        return (
+            Fraction(int(value.p), int(value.q))
+            if value.is_Rational
+            else Fraction(str(value.evalf(40)))
+        )
+
+    lump, count = {state: int(failed[state]) for state in edges}, 0
+    while True:
+        numbers: dict[Any, int] = {}
+        refined = {}
+        for state, row in edges.items():
+            sums: dict[int, Fraction] = defaultdict(Fraction)
+            for target, rate in row:
+                if lump[target] != lump[state]:
+                    sums[lump[target]] += at_point(rate)
+            refined[state] = numbers.setdefault(
+                (lump[state], frozenset(sums.items())), len(numbers)
+            )
+            if len(numbers) > most:
+                raise LimitError(
+                    f"Closed forms take at most {most} states once lumped. Use numbers."
+                )
+        if len(numbers) == count:
+            return refined
+        lump, count = refined, len(numbers)

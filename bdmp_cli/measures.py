@@ -1,0 +1,153 @@
+"""`bdmp measures`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bdmp
+from bdmp_cli import options as opt
+from bdmp_cli import output
+from bdmp_cli.options import Format
+
+_OVER_TIME = (
+    *("unreliability", "availability", "unavailability", "mean_availability"),
+    *("mean_unavailability", "expected_failures", "hazard_rate", "maintainability"),
+)
+
+
+class Sensitive(StrEnum):
+    unreliability = "unreliability"
+    unavailability = "unavailability"
+    mttf = "mttf"
+
+
+def measures(
+    file: Annotated[Path, Argument(metavar="MODEL", help="A model, or a .csv log of stops.")],
+    times: Annotated[
+        list[float] | None,
+        Option("--time", "-t", metavar="T", help="Add the measures at this time."),
+    ] = None,
+    conditions: Annotated[
+        list[str] | None,
+        Option("--probability", metavar="CONDITION", help="Add its probability at each time."),
+    ] = None,
+    sensitivity: Annotated[Sensitive | None, Option(help="Rank the parameters instead.")] = None,
+    symbolic: Annotated[bool, Option("--symbolic", help="Give closed forms instead.")] = False,
+    latex: Annotated[bool, Option("--latex", help="Give closed forms, in LaTeX.")] = False,
+    paths: Annotated[
+        bool, Option("--paths", help="Estimate the steady state of a large chain.")
+    ] = False,
+    steps: Annotated[
+        list[int] | None, Option(metavar="N", help="Discrete time: after N steps.")
+    ] = None,
+    confidence: Annotated[
+        float | None, Option(metavar="P", help="A log: its intervals (0.9).")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar=".|,", help="A log: its decimal mark.")] = None,
+    target: opt.Target = None,
+    settings: opt.Settings = None,
+    cutoff: opt.Cutoff = None,
+    max_states: opt.MaxStates = None,
+    time_limit: opt.TimeLimit = None,
+    memory_limit: opt.MemoryLimit = None,
+    form: opt.Output = Format.table,
+) -> None:
+    """Mean times, availability, closed forms and sensitivities; or rates from field records."""
+    from bdmp.tabular import Table, table_of
+
+    given = opt.Given(
+        time=times,
+        probability=conditions,
+        sensitivity=sensitivity,
+        symbolic=symbolic or None,
+        latex=latex or None,
+        paths=paths or None,
+        steps=steps,
+        confidence=confidence,
+        decimal=decimal,
+        target=target,
+        set=settings,
+        cutoff=cutoff,
+        max_states=max_states,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+    )
+    if file.suffix.lower() in (".csv", ".tsv", ".txt"):
+        rates = bdmp.field_rates(file, **given.only("a log of stops", "confidence", "decimal"))
+        output.show(form, rates.to_dict() | {"parameters": rates.parameters()}, table_of(rates))
+        return
+    given.take("target", "set")
+    result: Any = None
+    with output.progress():
+        model = opt.open_model(file, target, settings)
+        if isinstance(model, bdmp.DiscreteChain):
+            given.only("a discrete-time chain", "steps")
+            data, table = _discrete(model, steps or [])
+        elif symbolic or latex:
+            given.only("closed forms", "symbolic", "latex")
+            data = bdmp.exact.closed_forms(model).to_dict(latex=latex)
+            table = Table("closed forms", ["measure", "formula"], [*map(list, data.items())])
+        elif sensitivity:
+            given.only("--sensitivity", "sensitivity", "time")
+            if len(times or []) > 1:
+                raise bdmp.ModelError("--sensitivity takes one time", remedy="Keep one -t.")
+            result = bdmp.exact.sensitivity(model, sensitivity.value, times[0] if times else None)
+        elif paths:
+            import figseq_like
+
+            given.take("paths")
+            limits = given.only("--paths", "cutoff", "time_limit", "memory_limit")
+            result = figseq_like.unavailability_by_paths(model, max_sequences=20, **limits)
+        else:
+            given.take("time", "probability")
+            limits = given.only("these measures", "max_states", "time_limit", "memory_limit")
+            data, table = _exact(model, times or [], conditions or [], limits)
+    if result is not None:
+        data, table = result.to_dict(), table_of(result)
+    output.show(form, data, table)
+    if paths:
+        output.show_sequences(form, result.sequences)
+        output.finish(result.converged, result.stats)
+
+
+def _exact(
+    model: Any, times: list[float], conditions: list[str], limits: dict[str, Any]
+) -> tuple[Any, Any]:
+    from bdmp.tabular import Table, plain, table_of
+
+    if conditions and not times:
+        raise bdmp.ModelError("--probability needs a time", remedy="Add -t.")
+    curves = {c: bdmp.exact.probability(model, times, c, **limits) for c in conditions}
+    curves = {curve.measure: curve for curve in curves.values()}
+    long_run = bdmp.exact.mean_times(model, **limits)
+    # A system that never fails has no maintainability.
+    names = [name for name in _OVER_TIME if name != "maintainability" or long_run.mttr >= 0]
+    curves = {
+        name: getattr(bdmp.exact, name)(model, times, **limits) for name in names if times
+    } | curves
+    rows = [[name, None, value] for name, value in table_of(long_run).rows]
+    rows += [
+        [name, t, v]
+        for name, c in curves.items()
+        for t, v in zip(times, c.value.tolist(), strict=True)
+    ]
+    over_time = {"times": times, "over_time": {name: curve.value for name, curve in curves.items()}}
+    table = Table(
+        "measures (exact); those without a time are long-run", ["measure", "time", "value"], rows
+    )
+    return long_run.to_dict() | plain(over_time), table
+
+
+def _discrete(chain: Any, steps: list[int]) -> tuple[Any, Any]:
+    from bdmp.tabular import Table
+
+    after = {str(count): chain.after(count) for count in steps}
+    stationary, ends = chain.stationary(), chain.absorption()
+    rows = [[f"after {count} steps", *pair] for count, own in after.items() for pair in own.items()]
+    rows += [["stationary", *pair] for pair in stationary.items()]
+    rows += [["absorption", ", ".join(states), value] for states, value in ends.items()]
+    absorption = [{"states": list(states), "probability": value} for states, value in ends.items()]
+    data = {"after": after, "stationary": stationary, "absorption": absorption}
+    return data, Table("discrete-time chain", ["measure", "state", "probability"], rows)

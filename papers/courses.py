@@ -1,0 +1,54 @@
+"""The worked examples of the dependability courses, printed values beside ours."""
+
+import bdmp
+import figseq_like
+from papers import course_models as models
+from papers.page import Page
+
+
+def write(page: Page) -> None:
+    page.text("# Course examples, recomputed")
+    for section in (_markov, _records):
+        section(page)
+
+
+def _markov(page: Page) -> None:
+    page.text("## Two units with two repairers")
+    measures = ["unavailability", "mttf", "mut", "mdt"]
+    systems = {
+        "active": models.two_units(standby=False),
+        "cold standby": models.two_units(standby=True),
+        "cold standby, refusing with γ": models.two_units(
+            standby=True, lam=0.005, mu=0.2, gamma=0.001
+        ),
+    }
+    forms = {name: bdmp.exact.closed_forms(model) for name, model in systems.items()}
+    page.table(
+        "", measures, {name: [f"${own.latex(m)}$" for m in measures] for name, own in forms.items()}
+    )
+    page.text("With λ = 1e-3 and μ = 1; for the last row, λ = 0.005, μ = 0.2 and γ = 0.001:")
+    means = {name: bdmp.exact.mean_times(model) for name, model in systems.items()}
+    rows = {name: [getattr(means[name], m) for m in measures] for name in systems}
+    for name, model in systems.items():
+        rows[name].append(figseq_like.unavailability_by_paths(model).unavailability)
+    page.table("", [*measures, "unavailability by paths"], rows)
+
+    page.text("## Two pumps with one crew")
+    ours = bdmp.exact.unavailability(models.two_pumps(), times := [20, 100, 400]).value
+    page.table(
+        "t", times, {"unavailability": ours, "printed": [1.00014e-6, 3.74287e-6, 3.99052e-6]}
+    )
+
+    page.text("## A chain in discrete time")
+    chain = models.hamster()
+    laws = {"after 2 steps": chain.after(2).values(), "printed": [0.885, 0.045, 0.07]}
+    page.table("", chain.after(0), laws | {"stationary": chain.stationary().values()})
+
+
+def _records(page: Page) -> None:
+    own = bdmp.field_rates(models.EXAMPLES / "stops.csv").components["compressor"].mtbf
+    page.text(
+        "## A compressor's log",
+        f"Its mean up time is {own.value:g} h (printed: 1590), with a 90 % interval of "
+        f"{own.lower:.0f} to {own.upper:.0f} h.",
+    )
