@@ -6,13 +6,15 @@ from bdmp import lazy
 from bdmp.errors import LimitError, ModelError
 
 if TYPE_CHECKING:
-    from bdmp import exact
+    from bdmp import exact, static
     from bdmp.curve import Curve
     from bdmp.drawing import draw
     from bdmp.exact.bracket import unreliability
     from bdmp.formats.files import load, save
     from bdmp.model.bdmp import Bdmp
+    from bdmp.model.blocks import BlockDiagram
     from bdmp.model.discrete import DiscreteChain
+    from bdmp.model.fault_tree import FaultTree
     from bdmp.model.markov import MarkovChain
     from bdmp.model.phase_fit import fit_phases
     from bdmp.records import field_rates
@@ -20,8 +22,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Bdmp",
+    "BlockDiagram",
     "Curve",
     "DiscreteChain",
+    "FaultTree",
     "LimitError",
     "MarkovChain",
     "ModelError",
@@ -31,12 +35,16 @@ __all__ = [
     "fit_phases",
     "load",
     "save",
+    "static",
     "unreliability",
 ]
 __getattr__ = lazy.exports(
     __name__,
     {
         "Bdmp": "model.bdmp",
+        "BlockDiagram": "model.blocks",
+        "FaultTree": "model.fault_tree",
+        "static": "",
         "Curve": "curve",
         "DiscreteChain": "model.discrete",
         "field_rates": "records",

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import bdmp
 from bdmp import ModelError
 from bdmp_cli import options as opt
 from bdmp_cli import output
@@ -57,6 +58,20 @@ def fit_caveats(model: Any) -> list[str]:
 
 
 def _facts(model: Any) -> dict[str, Any]:
+    if isinstance(model, bdmp.DiscreteChain):
+        return {"states": len(model.after(0)), "transitions": len(model.transitions)}
+    if hasattr(model, "as_bdmp"):
+        structure = model.structure()
+        return {
+            "events": len(structure.events),
+            "gates": len(structure.gates),
+            "coherent": bdmp.static.is_coherent(model),
+            "useless_events": ", ".join(bdmp.static.useless_events(model)),
+        }
+    return _dynamic_facts(model)
+
+
+def _dynamic_facts(model: Any) -> dict[str, Any]:
     from bdmp.budget import Budget
     from bdmp.engine.graph import StateGraph
     from bdmp.engine.machine import Machine

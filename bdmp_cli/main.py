@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import bdmp
-from bdmp_cli import check, compare, files, measures, solve
+from bdmp_cli import check, compare, cutsets, files, measures, solve
 from bdmp_cli.output import BAD_INPUT, INTERRUPTED, OUT_OF_BUDGET, warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -60,6 +60,7 @@ for _command in (
     solve.sequences,
     compare.compare,
     measures.measures,
+    cutsets.cutsets,
     check.check,
     files.convert,
     files.draw,

@@ -8,6 +8,7 @@ from enum import StrEnum
 from importlib import import_module
 from typing import Any
 
+import bdmp
 from bdmp import ModelError
 from bdmp_cli.options import Given
 
@@ -33,6 +34,8 @@ _FUNCTIONS = {
     ("auto", "unavailability"): "bdmp.exact:unavailability",
     ("exact", "unreliability"): "bdmp.exact:unreliability",
     ("exact", "unavailability"): "bdmp.exact:unavailability",
+    ("auto", "probability"): "bdmp.static:curve",
+    ("exact", "probability"): "bdmp.static:curve",
     ("sn", "unreliability"): "figseq_like:sn",
     ("sri", "unreliability"): "figseq_like:sri",
     ("sria", "unreliability"): "approx:sria",
@@ -40,6 +43,19 @@ _FUNCTIONS = {
     ("slow-fast", "unreliability"): "approx:slow_fast",
     ("mttf-exponential", "unreliability"): "approx:mttf_exponential",
 }
+
+
+def measure_for(model: Any, method: str, asked: str | None) -> str:
+    """A fault tree or a block diagram gives its static probability, where that is what is asked."""
+    if hasattr(model, "as_bdmp") and method in ("auto", "exact"):
+        lasting = (
+            asked == "unreliability"
+            and not model.structure().restored
+            and bdmp.static.is_coherent(model)
+        )
+        if lasting or asked != "unreliability":
+            return "probability"
+    return asked or "unreliability"
 
 
 def chosen(method: str, measure: str, **options: Any) -> tuple[Callable[..., Any], dict[str, Any]]:

@@ -47,6 +47,7 @@ MaxRepairs = Annotated[int | None, Option(metavar="N", help="Truncate past N rep
 MaxStates = Annotated[
     int | None, Option(metavar="N", help="Largest chain to build whole (default 5,000,000).")
 ]
+MaxNodes = Annotated[int | None, Option(metavar="N", help="Largest decision diagram (2^25 nodes).")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
 MemoryLimit = Annotated[float | None, Option(metavar="GB", help="Stop at this memory (default 4).")]
 

@@ -9,7 +9,7 @@ from bdmp import ModelError
 from bdmp_cli import options as opt
 from bdmp_cli import output
 from bdmp_cli.check import fit_caveats
-from bdmp_cli.methods import Measure, Method, chosen
+from bdmp_cli.methods import Measure, Method, chosen, measure_for
 from bdmp_cli.options import Format
 
 _SEQUENCES_SHOWN = 5
@@ -23,9 +23,14 @@ class Explorer(StrEnum):
 
 def solve(
     model: opt.ModelFile,
-    times: opt.Times,
+    times: Annotated[
+        list[float] | None,
+        Option("--time", "-t", metavar="T", help="Mission time; repeat for several."),
+    ] = None,
     method: Annotated[Method, Option(help="How to compute it.")] = Method.auto,
-    measure: Annotated[Measure, Option(help="What to compute.")] = Measure.unreliability,
+    measure: Annotated[
+        Measure | None, Option(help="Default: unreliability, or a fault tree's probability.")
+    ] = None,
     target: opt.Target = None,
     settings: opt.Settings = None,
     rtol: opt.Rtol = None,
@@ -38,6 +43,7 @@ def solve(
     merge: opt.Merge = None,
     modules: opt.Modules = None,
     max_states: opt.MaxStates = None,
+    max_nodes: opt.MaxNodes = None,
     time_limit: opt.TimeLimit = None,
     memory_limit: opt.MemoryLimit = None,
     form: opt.Output = Format.table,
@@ -49,9 +55,14 @@ def solve(
 
     output.check_plot(plot)
     with output.progress():
+        opened = opt.open_model(model, target, settings)
+        own = measure_for(opened, method, measure)
+        if times is None and own != "probability":
+            raise ModelError("there is no mission time", remedy="Give one with -t.")
         function, given = chosen(
             method,
-            measure,
+            own,
+            max_nodes=max_nodes,
             rtol=rtol,
             cutoff=cutoff,
             max_length=max_length,
@@ -65,9 +76,8 @@ def solve(
             time_limit=time_limit,
             memory_limit=memory_limit,
         )
-        opened = opt.open_model(model, target, settings)
         curve = function(opened, times, **given)
-    for caveat in fit_caveats(opened):
+    for caveat in [*fit_caveats(opened), *curve.stats.get("notes", ())]:
         output.warn(caveat)
     output.show(form, curve.to_dict(), table_of(curve))
     if form == Format.table:
@@ -130,6 +140,8 @@ def _print_details(curve: Any) -> None:
     from bdmp.tabular import cell_text
 
     own = {key: value for key, value in vars(curve).items() if isinstance(value, float)}
-    counts = {k: round(v, 2) if "seconds" in k else v for k, v in curve.stats.items()}
+    counts = {
+        k: round(v, 2) if "seconds" in k else v for k, v in curve.stats.items() if k != "notes"
+    }
     for figures in filter(None, (own, counts)):
         output.note(", ".join(f"{key} {cell_text(value)}" for key, value in figures.items()))

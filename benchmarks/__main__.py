@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.harness import hardware
 
-NAMES = ["engine", "approximations", "industrial", "storm", "long_run"]
+NAMES = ["engine", "approximations", "industrial", "storm", "long_run", "static", "simulation"]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -37,3 +37,48 @@ def hamster() -> bdmp.DiscreteChain:
         for target, probability in zip(rows, row, strict=True):
             chain.transition(state, target, probability)
     return chain
+
+
+def blocks(reliabilities: dict[str, float], **assembly: object) -> bdmp.BlockDiagram:
+    model = bdmp.BlockDiagram("system")
+    for name, reliability in reliabilities.items():
+        model.block(name, reliability=reliability)
+    model.assembly("system", **assembly)
+    return model
+
+
+def series(*reliabilities: float) -> bdmp.BlockDiagram:
+    named = {f"B{k}": reliability for k, reliability in enumerate(reliabilities, 1)}
+    return blocks(named, series=list(named))
+
+
+def voter(needed: int) -> bdmp.BlockDiagram:
+    return blocks({"A": 0.9, "B": 0.8, "C": 0.7}, at_least=needed, of=["A", "B", "C"])
+
+
+def bridge() -> bdmp.BlockDiagram:
+    ends = [("in", "a"), ("a", "out"), ("in", "b"), ("b", "out"), ("a", "b")]
+    links = {str(k): pair for k, pair in enumerate(ends, 1)}
+    return blocks(dict.fromkeys(links, 0.9), network=links)
+
+
+def twelve_blocks() -> bdmp.BlockDiagram:
+    paths = [[1, 6, 10, 12], [4, 12], [3, 11], [1, 5, 9, 11], [2, 7, 9, 11], [2, 8, 10, 12]]
+    return blocks({str(k): 0.9 for k in range(1, 13)}, paths=paths)
+
+
+def workshop() -> bdmp.BlockDiagram:
+    return series(0.85, *[0.99] * 6, 0.8)
+
+
+def printed_diagrams() -> dict[str, tuple[bdmp.BlockDiagram, str]]:
+    """Each with the reliability that its course prints."""
+    return {
+        "radio set": (series(0.95, 0.92, 0.97, 0.89), "0.7545"),
+        "2,000 parts in series": (series(*[0.9999] * 2000), "0.82"),
+        "three in parallel": (blocks(dict.fromkeys("ABC", 0.75), parallel=list("ABC")), "0.984"),
+        "workshop": (workshop(), "0.64"),
+        "1 out of 3": (voter(1), "0.994"),
+        "2 out of 3 (misprinted as 0.904)": (voter(2), "0.902"),
+        "3 out of 3": (voter(3), "0.504"),
+    }

@@ -8,8 +8,26 @@ from papers.page import Page
 
 def write(page: Page) -> None:
     page.text("# Course examples, recomputed")
-    for section in (_markov, _records):
+    for section in (_static, _markov, _records):
         section(page)
+
+
+def _static(page: Page) -> None:
+    page.text("## Block diagrams")
+    rows = {
+        name: [1 - bdmp.static.probability(model), printed]
+        for name, (model, printed) in models.printed_diagrams().items()
+    }
+    page.table("", ["reliability", "printed"], rows)
+    sets = bdmp.static.cut_sets(models.twelve_blocks())
+    design = bdmp.static.allocate_redundancy(models.workshop(), 0.9)
+    page.text(
+        f"The bridge's reliability is `{bdmp.static.formula(models.bridge())}`.",
+        f"The twelve blocks have {sets.count()} minimal cut sets (the course lists 13); "
+        f"from order 1: {sets.count_by_order()}.",
+        f"The workshop reaches {design.reliability:.4f} (printed: 0.9129) with these added "
+        f"units: {design.added}.",
+    )
 
 
 def _markov(page: Page) -> None:

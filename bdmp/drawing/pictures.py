@@ -13,7 +13,8 @@ from typing import Any
 from bdmp.drawing.dot import INSTALL, has_graphviz, run_dot
 from bdmp.errors import LimitError, ModelError, Place
 from bdmp.formats.text import FilePath, write_whole
-from bdmp.model.bdmp import Bdmp
+from bdmp.model.blocks import BlockDiagram
+from bdmp.model.gate_tree import GateTree
 
 MAX_BOXES = 6000
 _OUTPUTS = ("svg", "png", "pdf", "dot")
@@ -24,10 +25,12 @@ def _picture(model: Any, markov_graph: bool) -> tuple[str, Callable[[str], bytes
     if not markov_graph and hasattr(model, "to_bdmp"):
         with suppress(ModelError):  # a FIGARO model that is no BDMP shows as its graph
             model = model.to_bdmp()
-    if markov_graph or not isinstance(model, Bdmp):
+    if markov_graph or not isinstance(model, GateTree):
+        from bdmp.drawing.block_diagram import blocks_dot
         from bdmp.drawing.markov_graph import markov_dot
 
-        source = markov_dot(model)
+        own: dict[type, Any] = {} if markov_graph else {BlockDiagram: blocks_dot}
+        source = own.get(type(model), markov_dot)(model)
         return source, partial(run_dot, source)
     from bdmp.drawing.tree_pages import boxes_of, tree_dot
     from bdmp.drawing.tree_picture import tree_picture

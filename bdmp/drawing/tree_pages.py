@@ -10,18 +10,29 @@ import re
 import textwrap
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 from bdmp.drawing.dot import printable, quoted
 from bdmp.model.ageing_leaf import AgeingLeaf
-from bdmp.model.bdmp import Bdmp
+from bdmp.model.basic_event import BasicEvent
 from bdmp.model.driven import MarkovLeaf
-from bdmp.model.leaves import Component, Group, Leaf, Phase
+from bdmp.model.gate_tree import GateTree
+from bdmp.model.leaves import Component, Group, Phase
 from bdmp.model.tree import Gate, Node, Trigger
 
 # Sizes are in points.
 LINE, CHARACTER, SYMBOL = 10.0, 5.2, 26.0
 _PAGE_WIDTH = 11  # tips of one tree
-_QUANTITIES = {"rate": "λ", "standby_rate": "λs", "on_demand": "γ", "repair": "μ", "duration": "T"}
+_QUANTITIES = {
+    "probability": "p",
+    "reliability": "R",
+    "test_interval": "τ",
+    "rate": "λ",
+    "standby_rate": "λs",
+    "on_demand": "γ",
+    "repair": "μ",
+    "duration": "T",
+}
 
 
 @dataclass
@@ -62,7 +73,9 @@ def _wrapped(text: str, width: int = 14) -> list[str]:
     return [line.strip() for line in lines]
 
 
-def _leaf_mark(leaf: Leaf) -> str:
+def _leaf_mark(leaf: Node) -> str:
+    if isinstance(leaf, BasicEvent):
+        return "" if leaf.house is None else str(int(leaf.house))
     if isinstance(leaf, Component):
         modes = {"S": leaf.standby_rate, "F": leaf.rate, "I": leaf.on_demand}
         return "".join(letter for letter, given in modes.items() if given is not None)
@@ -71,17 +84,21 @@ def _leaf_mark(leaf: Leaf) -> str:
     return {AgeingLeaf: "A", MarkovLeaf: "M", Phase: "P"}[type(leaf)]
 
 
-def _notes(model: Bdmp, node: Node) -> list[str]:
+def _notes(model: GateTree[Any], node: Node) -> list[str]:
     options = node.options()
     notes = [
         f"{letter} {value if isinstance(value, str) else format(value, '.3g')}"
         for key, letter in _QUANTITIES.items()
         if (value := options.get(key)) is not None
     ]
-    if isinstance(node, AgeingLeaf):
-        notes.insert(0, node.lifetime.law)
+    if "lifetime" in options:
+        notes.insert(0, options["lifetime"].law)
     notes += [f"after {name}" for name in options.get("after", ())]
-    notes += [f"crew {crew.name}" for crew in model.crews.values() if node.name in crew.leaves]
+    notes += [
+        f"crew {crew.name}"
+        for crew in getattr(model, "crews", {}).values()
+        if node.name in crew.leaves
+    ]
     return [line for note in notes for line in _wrapped(note, 20)]
 
 
@@ -89,7 +106,7 @@ def _remark(trigger: Trigger) -> str:
     return ("not " if trigger.inverted else "") + ("only " if trigger.ignore_parents else "")
 
 
-def boxes_of(model: Bdmp) -> list[Box]:
+def boxes_of(model: GateTree[Any]) -> list[Box]:
     gates, nodes = model.gates_bottom_up(), model.nodes
     uses = Counter(name for gate in gates for name in gate.inputs)
     own_page = {
@@ -126,7 +143,7 @@ def boxes_of(model: Bdmp) -> list[Box]:
 
     # An arrow between siblings crosses nothing; any other trigger names its origin instead.
     family = {k: {boxes[c].node: c for c in box.children} for box in boxes for k in box.children}
-    for trigger in model.triggers:
+    for trigger in getattr(model, "triggers", ()):
         for k, box in enumerate(boxes):
             if box.node == trigger.to and box.symbol != "transfer":
                 if (origin := family.get(k, {}).get(trigger.from_)) is not None:

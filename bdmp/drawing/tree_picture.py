@@ -31,6 +31,8 @@ _OUTLINES = {
     "and": _AND,
     "then": _AND,
     "or": _OR,
+    "xor": _OR,
+    "not": _AND,
     "at_least": _OR,
     "transfer": Path([(0, -1), (0.8, 0.5), (-0.8, 0.5), (0, -1)]),
 }

@@ -24,6 +24,7 @@ ARITHMETIC: dict[str, Any] = {
     "neg": np.negative,
     "abs": np.abs,
     "exp": np.exp,
+    "expm1": np.expm1,
     "log": np.log,
     "sqrt": np.sqrt,
     "trunc": np.trunc,

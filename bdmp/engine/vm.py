@@ -15,7 +15,7 @@ MAX_WORDS = 16  # of 64 states each
 
 AND, MOVE, CHANGED, START, AGAIN = range(5)
 NUMBER, LOAD, STORE, COPY, DIFFERS, SELECT, LT, LE, EQ = range(5, 14)
-ADD, MUL, DIV, POW, MOD, MIN, MAX, NEG, ABS, EXP, LOG, SQRT, TRUNC = range(14, 27)
+ADD, MUL, DIV, POW, MOD, MIN, MAX, NEG, ABS, EXP, LOG, SQRT, TRUNC, EXPM1 = range(14, 28)
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 
@@ -68,6 +68,8 @@ def _arithmetic(op: int, out: np.ndarray, a: np.ndarray, b: np.ndarray, lanes: i
                 x = abs(x)
             elif op == EXP:
                 x = np.exp(x)
+            elif op == EXPM1:
+                x = np.expm1(x)
             elif op == LOG:
                 x = np.log(x)
             elif op == SQRT:

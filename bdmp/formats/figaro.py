@@ -14,6 +14,7 @@ from bdmp.formats.figaro_syntax import FigaroFile, parse_figaro
 from bdmp.formats.text import FilePath, read_text
 from bdmp.model.base import Parameters, Quantity, Source
 from bdmp.model.bdmp import Bdmp
+from bdmp.static.structure import Structure
 
 MAX_MEGABYTES = 20
 
@@ -45,6 +46,10 @@ class FigaroModel:
 
     def check(self) -> None:
         """Nothing is left to check: the rules were made as the file was read."""
+
+    def structure(self) -> Structure:
+        """The static view of the BDMP behind a KB3 export."""
+        return self.to_bdmp().structure()
 
     def parametric(self) -> FigaroModel | Bdmp:
         """The same model, in a form whose parameters are quick to change."""

@@ -14,6 +14,7 @@ from bdmp.formats.text import FilePath, write_whole
 _WRITERS = {
     **dict.fromkeys([".yaml", ".yml"], ("yaml_writer", "yaml_text")),
     **dict.fromkeys([".prism", ".sm", ".pm"], ("prism", "prism_text")),
+    ".xml": ("openpsa_writer", "openpsa_text"),
     ".drn": ("drn", "drn_text"),
 }
 
@@ -39,11 +40,15 @@ def load(
         from bdmp.formats.yaml_models import read_yaml
 
         model = read_yaml(path)
+    elif extension == ".xml":
+        from bdmp.formats.openpsa import read_openpsa
+
+        model = read_openpsa(path, target)
     else:
         raise ModelError(
             f"unknown kind of model file '{extension}'",
             Place(os.fspath(path)),
-            remedy="Name it .fi for FIGARO 0, or .yaml.",
+            remedy="Name it .fi for FIGARO 0, .xml for Open-PSA, .alt for AltaRica, or .yaml.",
         )
     if target is not None or parameters:
         model = model.changed(target=target, parameters=parameters)

@@ -11,9 +11,12 @@ from bdmp.errors import ModelError, Place
 from bdmp.formats.text import FilePath, read_text
 from bdmp.formats.yaml_tree import Items, Table, parse_yaml
 from bdmp.model.base import BaseModel, Source, check_keys
+from bdmp.model.basic_event import BasicEvent
 from bdmp.model.bdmp import Bdmp
+from bdmp.model.blocks import Assembly, BlockDiagram
 from bdmp.model.crews import Crew
 from bdmp.model.discrete import DiscreteChain, Jump
+from bdmp.model.fault_tree import FaultTree
 from bdmp.model.leaf_kinds import leaf_from_options
 from bdmp.model.markov import Arc, MarkovChain
 from bdmp.model.tree import Gate, Trigger
@@ -104,7 +107,12 @@ def _read_bdmp(root: Table) -> Bdmp:
 
 
 def _gate(name: str, options: Table) -> Gate:
-    keys = {"and": ("and",), "or": ("or",), "then": ("then",), "at_least": ("of", "at_least")}
+    keys = {
+        "and": ("and",),
+        "or": ("or",),
+        **{kind: (kind,) for kind in ("then", "not", "xor")},
+        "at_least": ("of", "at_least"),
+    }
     kind = next((kind for kind in keys if kind in options), None)
     common = ("label", "solicited", "relevant", "until_repair_of")
     if kind is None:
@@ -131,8 +139,32 @@ def _read_discrete(root: Table) -> DiscreteChain:
     return model
 
 
+def _read_fault_tree(root: Table) -> FaultTree:
+    _check_root(root, ("top", "events"), ("gates",))
+    model = FaultTree(root["top"])
+    for name, options in _named(root, "gates"):
+        model.add(_gate(name, options))
+    for name, options in _named(root, "events"):
+        model.add(BasicEvent.from_options(options, name))
+    return model
+
+
+def _read_blocks(root: Table) -> BlockDiagram:
+    _check_root(root, ("top", "blocks"), ("assemblies",))
+    model = BlockDiagram(root["top"])
+    model.blocks = {
+        name: BasicEvent.from_options(own, name) for name, own in _named(root, "blocks")
+    }
+    model.assemblies = {
+        name: Assembly.from_options(own, name) for name, own in _named(root, "assemblies")
+    }
+    return model
+
+
 _READERS: dict[str, Callable[[Table], BaseModel]] = {
     "bdmp": _read_bdmp,
     "markov": _read_markov,
     "discrete": _read_discrete,
+    "fault_tree": _read_fault_tree,
+    "blocks": _read_blocks,
 }

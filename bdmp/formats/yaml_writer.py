@@ -15,7 +15,9 @@ from bdmp.errors import ModelError
 from bdmp.formats.yaml_models import FORMAT
 from bdmp.model.base import Element
 from bdmp.model.bdmp import Bdmp
+from bdmp.model.blocks import BlockDiagram
 from bdmp.model.discrete import DiscreteChain
+from bdmp.model.fault_tree import FaultTree
 from bdmp.model.markov import MarkovChain
 from bdmp.model.tree import Gate
 
@@ -72,7 +74,22 @@ def _discrete(model: DiscreteChain) -> tuple[str, dict[str, Any]]:
     return "discrete", {"initial": model.initial, "transitions": model.transitions}
 
 
-_WRITERS: dict[type, Any] = {Bdmp: _bdmp, MarkovChain: _markov, DiscreteChain: _discrete}
+def _fault_tree(model: FaultTree) -> tuple[str, dict[str, Any]]:
+    gates = {name: _gate(gate) for name, gate in model.gates.items()}
+    return "fault_tree", {"top": model.top, "gates": gates, "events": model.leaves}
+
+
+def _blocks(model: BlockDiagram) -> tuple[str, dict[str, Any]]:
+    return "blocks", {"top": model.top, "assemblies": model.assemblies, "blocks": model.blocks}
+
+
+_WRITERS: dict[type, Any] = {
+    Bdmp: _bdmp,
+    MarkovChain: _markov,
+    DiscreteChain: _discrete,
+    FaultTree: _fault_tree,
+    BlockDiagram: _blocks,
+}
 
 
 def _styled(value: Any, depth: int) -> Any:

@@ -225,6 +225,10 @@ class BaseModel(Element):
 
     def __eq__(self, other: object) -> bool:
         def content(model: object) -> dict[str, Any]:
-            return {key: item for key, item in vars(model).items() if not key.endswith("source")}
+            return {
+                key: item
+                for key, item in vars(model).items()
+                if not key.endswith(("source", "notes"))
+            }
 
         return type(self) is type(other) and content(self) == content(other)

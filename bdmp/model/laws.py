@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -38,7 +38,20 @@ class Law(Element):
         return f"{self.law} law"
 
     def in_phases(self, parameters: Parameters) -> Phases:
-        raise NotImplementedError
+        remedy = "Use a law made of phases, or give a Weibull or lognormal one its 'phases'."
+        raise self.error("law", f"the {self.law} law is not Markovian", remedy)
+
+    def distribution(self, parameters: Parameters) -> Callable[[np.ndarray], Any]:
+        """F as a function of times."""
+        from bdmp.model.bdmp import Bdmp
+        from bdmp.model.bdmp_static import unavailability_of
+
+        alone = Bdmp("unit", parameters=parameters.values)
+        alone.leaf("unit", lifetime=self.options())
+        return unavailability_of(alone)
+
+    def value(self, key: str, parameters: Parameters, **limits: Any) -> float:
+        return expr.constant(parameters.term(self, key, **limits), parameters.values)
 
     def listed(
         self, key: str, parameters: Parameters, count: int | None = None, **limits: Any
@@ -104,12 +117,14 @@ class Hyperexponential(Law):
 class FittedLaw(Law):
     """A law with a shape and a scale, which the Markov methods see as `phases` fitted phases."""
 
-    phases: int
+    phases: int | None = None
 
     def shape_and_scale(self, parameters: Parameters) -> tuple[float, Term]:
         raise NotImplementedError
 
     def in_phases(self, parameters: Parameters) -> Phases:
+        if self.phases is None:
+            return super().in_phases(parameters)
         from bdmp.model.phase_fit import unit_fit
 
         shape, scale = self.shape_and_scale(parameters)
@@ -127,12 +142,6 @@ class FittedLaw(Law):
 
         return fit_report(self, parameters)
 
-    def _value(self, key: str, parameters: Parameters, low: float, high: float) -> float:
-        place = self.source.at(key)
-        return parameters.evaluate(
-            getattr(self, key), f"'{key}'", place, self.title, low=low, high=high
-        )[1]
-
 
 @dataclass
 class Weibull(FittedLaw):
@@ -142,9 +151,15 @@ class Weibull(FittedLaw):
     scale: Quantity
 
     def shape_and_scale(self, parameters: Parameters) -> tuple[float, Term]:
-        return self._value("shape", parameters, 0.2, 50), parameters.term(
+        return self.value("shape", parameters, low=0.2, high=50), parameters.term(
             self, "scale", positive=True
         )
+
+    def distribution(self, parameters: Parameters) -> Callable[[np.ndarray], Any]:
+        if self.phases is not None:
+            return super().distribution(parameters)
+        shape, scale = (self.value(key, parameters, positive=True) for key in ("shape", "scale"))
+        return lambda times: -np.expm1(-((times / scale) ** shape))
 
 
 @dataclass
@@ -155,13 +170,36 @@ class Lognormal(FittedLaw):
     sigma: Quantity
 
     def shape_and_scale(self, parameters: Parameters) -> tuple[float, Term]:
-        return self._value("sigma", parameters, 0.02, 5), parameters.term(
+        return self.value("sigma", parameters, low=0.02, high=5), parameters.term(
             self, "median", positive=True
         )
 
+    def distribution(self, parameters: Parameters) -> Callable[[np.ndarray], Any]:
+        from scipy.special import ndtr
+
+        if self.phases is not None:
+            return super().distribution(parameters)
+        median, sigma = (self.value(key, parameters, positive=True) for key in ("median", "sigma"))
+        return lambda times: ndtr(np.log(times / median) / sigma)
+
+
+@dataclass
+class Normal(Law):
+    """For static models. What lies below 0 has failed from the start."""
+
+    mean: Quantity
+    sigma: Quantity
+
+    def distribution(self, parameters: Parameters) -> Callable[[np.ndarray], Any]:
+        from scipy.special import ndtr
+
+        mean, sigma = self.value("mean", parameters), self.value("sigma", parameters, positive=True)
+        return lambda times: ndtr((times - mean) / sigma)
+
 
 LAWS: dict[str, type[Law]] = {
-    kind.__name__.lower(): kind for kind in (Erlang, Coxian, Hyperexponential, Weibull, Lognormal)
+    kind.__name__.lower(): kind
+    for kind in (Erlang, Coxian, Hyperexponential, Weibull, Lognormal, Normal)
 }
 
 

@@ -165,5 +165,5 @@ def fit_phases(lifetime: Mapping[str, Any]) -> PhaseFit:
     """The fit that a leaf with this Weibull or lognormal `lifetime` uses, and its error."""
     law = law_from_options(lifetime)
     if not isinstance(law, FittedLaw):
-        raise law.error("law", "this law is made of phases already", "Give weibull or lognormal.")
+        raise law.error("law", "this law is not fitted", "Give weibull or lognormal.")
     return fit_report(law, Parameters({}, Source()))

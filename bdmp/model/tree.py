@@ -35,7 +35,7 @@ class Node(Element):
 
 @dataclass
 class Gate(Node):
-    """`kind` is and, or, at_least or then."""
+    """`kind` is and, or, at_least or then; in a fault tree, not or xor too."""
 
     kind: str
     inputs: Sequence[str]
@@ -49,6 +49,8 @@ class Gate(Node):
             raise self.error(self.key, "the gate has no input", "List at least one.")
         if self.kind == "at_least":
             self.at_least = self.as_count("at_least", high=len(self.inputs))
+        if self.kind == "not" and len(self.inputs) != 1:
+            raise self.error("not", "a NOT gate takes one input", "Name just one.")
         if self.kind == "then" and len(self.inputs) != 2:
             raise self.error("then", "a THEN gate takes two inputs", "Write [first, second].")
         place = self.source.at("until_repair_of")

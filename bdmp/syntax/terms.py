@@ -20,6 +20,7 @@ FUNCTIONS = {
     "max": ("max", 0),
     "abs": ("abs", 1),
     "exp": ("exp", 1),
+    "expm1": ("expm1", 1),
     "ln": ("log", 1),
     "sqrt": ("sqrt", 1),
     "mod": ("mod", 2),

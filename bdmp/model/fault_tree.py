@@ -1,0 +1,88 @@
+"""A static fault tree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from bdmp.engine.rules import RuleSystem
+from bdmp.model.base import Quantity
+from bdmp.model.basic_event import BasicEvent
+from bdmp.model.bdmp import Bdmp
+from bdmp.model.gate_tree import GateTree
+from bdmp.model.leaf_kinds import leaf_from_options
+from bdmp.model.tree import Gate
+from bdmp.static.structure import Structure
+
+_ONLY_STATIC = (
+    "Use its static probability: bdmp.static.probability, or bdmp solve without --method."
+)
+
+
+class FaultTree(GateTree[BasicEvent]):
+    """Independent basic events under gates. Options are the model file's keys."""
+
+    def __init__(self, top: str, *, parameters: Mapping[str, Quantity] | None = None) -> None:
+        super().__init__(top, parameters)
+        self.notes: list[str] = []
+
+    def event(self, name: str, **options: Any) -> None:
+        """Add a basic event, with `probability`, `rate`, `lifetime` or `house`."""
+        self.add(BasicEvent.from_options(options, name))
+
+    def not_gate(self, name: str, of: str, **options: Any) -> None:
+        self.add(Gate.from_options(options, name, "not", [of]))
+
+    def xor_gate(self, name: str, *inputs: str, **options: Any) -> None:
+        """True while an odd number of the inputs are."""
+        self.add(Gate.from_options(options, name, "xor", inputs))
+
+    def check(self) -> None:
+        self.structure()
+
+    def structure(self) -> Structure:
+        for gate in self.gates.values():
+            if gate.kind == "then" or gate.solicited or gate.relevant:
+                raise gate.error("", "this gate is dynamic", "Use kind: bdmp.")
+        parameters = self.resolved_parameters()
+        events = {name: event for name, event in self.leaves.items() if event.house is None}
+        return self._structure(
+            {name: event.over_time(parameters) for name, event in events.items()},
+            {name: event.house for name, event in self.leaves.items() if event.house is not None},
+            [name for name, event in events.items() if event.timed],
+            [name for name, event in events.items() if event.restored],
+            self.notes,
+        )
+
+    def rules(self) -> RuleSystem:
+        return self.as_bdmp().rules()
+
+    def as_bdmp(self) -> Bdmp:
+        """For the dynamic methods. A constant probability becomes a demand at time 0."""
+        model = Bdmp(self.top, parameters=self.parameters)
+        model.source, model.parameter_source, model.target = (
+            self.source,
+            self.parameter_source,
+            self.target,
+        )
+        for gate in self.gates.values():
+            if gate.kind in ("not", "xor"):
+                raise gate.error("", f"a BDMP has no {gate.kind.upper()} gate", _ONLY_STATIC)
+            model.add(gate)
+        for name, event in self.leaves.items():
+            options = event.options("name", "probability", "reliability", "house")
+            if event.test_interval is not None or (event.probability is not None and event.timed):
+                raise event.error("", "this event is no Markov process", _ONLY_STATIC)
+            if event.lifetime is not None:
+                options["lifetime"] = event.lifetime.options()
+            elif event.reliability is not None:
+                options["on_demand"] = f"1 - ({event.reliability})"
+            elif event.rate is None:
+                options["on_demand"] = (
+                    event.probability if event.house is None else float(event.house)
+                )
+            model.add(leaf_from_options(name, options))
+        return model
+
+    def __repr__(self) -> str:
+        return f"<FaultTree {self.top}: {len(self.gates)} gates, {len(self.leaves)} events>"

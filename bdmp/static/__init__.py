@@ -1,0 +1,32 @@
+"""Fault trees and block diagrams, on decision diagrams. Any BDMP has a static view too."""
+
+from typing import TYPE_CHECKING
+
+from bdmp import lazy
+
+if TYPE_CHECKING:
+    from bdmp.static.allocation import allocate_redundancy
+    from bdmp.static.measures import curve, formula, mttf, probability
+    from bdmp.static.ranking import importance, single_failures
+    from bdmp.static.sets import bounds, cut_sets, is_coherent, path_sets, useless_events
+
+__all__ = [
+    "allocate_redundancy",
+    "bounds",
+    "curve",
+    "cut_sets",
+    "formula",
+    "importance",
+    "is_coherent",
+    "mttf",
+    "path_sets",
+    "probability",
+    "single_failures",
+    "useless_events",
+]
+__getattr__ = lazy.exports(
+    __name__,
+    dict.fromkeys(__all__, "sets")
+    | dict.fromkeys(["curve", "formula", "mttf", "probability"], "measures")
+    | {"allocate_redundancy": "allocation", "importance": "ranking", "single_failures": "ranking"},
+)

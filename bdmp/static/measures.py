@@ -1,0 +1,105 @@
+"""The exact probability of a static model's top event, and what follows from it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bdmp.budget import Budget
+from bdmp.checks import as_times
+from bdmp.curve import Curve
+from bdmp.errors import LimitError, ModelError
+from bdmp.static.build import Compiled
+from bdmp.static.manager import MAX_NODES
+from bdmp.static.structure import structure_of
+
+MAX_FORMULA_TERMS = 20_000
+
+
+def probability(model: Any, time: ArrayLike | None = None, *, max_nodes: int = MAX_NODES) -> Any:
+    """A float for one time, or for none if no event depends on it; an array for several."""
+    values = curve(model, time, max_nodes=max_nodes).value
+    return values if time is not None and np.ndim(time) else float(values[0])
+
+
+def curve(model: Any, times: ArrayLike | None = None, *, max_nodes: int = MAX_NODES) -> Curve:
+    """The probability as a `Curve`: the unavailability, and the unreliability if nothing is restored."""
+    structure, budget = structure_of(model), Budget()
+    probabilities = structure.probabilities(times)
+    compiled = Compiled(structure, max_nodes, modular=True)
+    value = np.minimum([compiled.chances(column)[0] for column in probabilities.T], 1)
+    nodes = sum(len(module.diagram.nodes) for module in compiled.modules)
+    rounding = 1e-15 * (len(structure.events) + 1000)
+    return Curve.bracket(
+        "static",
+        as_times(0 if times is None else times),
+        value * (1 - rounding),
+        value * (1 + rounding),
+        value=value,
+        guarantee="exact",
+        measure="probability",
+        stats=budget.stats(nodes=nodes, modules=len(compiled.modules))
+        | ({"notes": list(structure.notes)} if structure.notes else {}),
+    )
+
+
+def mttf(model: Any, *, max_nodes: int = MAX_NODES) -> float:
+    """The integral of the reliability, for a coherent model in which nothing is restored."""
+    from scipy.integrate import quad
+
+    from bdmp.static.sets import is_coherent
+
+    structure = structure_of(model)
+    if structure.restored or not is_coherent(model, max_nodes=max_nodes):
+        problem = (
+            f"'{structure.restored[0]}' is repaired or tested"
+            if structure.restored
+            else "the tree is not coherent"
+        )
+        raise ModelError(
+            f"{problem}, so the top's probability is no lifetime",
+            structure.place,
+            remedy="Use bdmp.exact.mean_times.",
+        )
+    compiled = Compiled(structure, max_nodes, modular=True)
+
+    def reliability(time: float) -> float:
+        return compiled.chances(structure.probabilities(time)[:, 0])[1]
+
+    total, time = 1e-20 * reliability(0), 1e-20
+    while reliability(time) > 1e-13:  # below this, 1 − F is rounding
+        if time > 1e30:
+            return math.inf
+        error = {"epsabs": 1e-10 * total, "epsrel": 1e-10}
+        total += quad(reliability, time, 4 * time, limit=200, **error)[0]
+        time *= 4
+    return total
+
+
+def formula(model: Any) -> Any:
+    """The reliability as a sympy expression in `R_name`, the reliability of each block or event."""
+    import sympy
+
+    structure = structure_of(model)
+    known = {name: (sympy.Symbol(f"R_{name}"), 1) for name in structure.events}
+    for module in Compiled(structure, 2**18, modular=True).modules:
+        values: list[tuple[Any, int]] = [(sympy.Integer(1), 1), (sympy.Integer(0), 1)]
+        for level, low, high in module.diagram.nodes[2:].tolist():
+            (own, size), (works, a), (fails, b) = (
+                known[module.variables[level]],
+                values[low],
+                values[high],
+            )
+            if size + a + b > MAX_FORMULA_TERMS:
+                raise LimitError(
+                    f"The formula would have more than {MAX_FORMULA_TERMS:,} terms. Use numbers."
+                )
+            in_parallel = 1 - (1 - own) * (1 - fails)
+            values.append(
+                (in_parallel if works == 1 else own * works + (1 - own) * fails, 2 * size + a + b)
+            )
+        known[module.name] = values[module.diagram.root]
+    return known[module.name][0]
