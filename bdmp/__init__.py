@@ -1,4 +1,4 @@
-"""Dependability of dynamic systems: BDMPs, FIGARO 0 models and Markov graphs."""
+"""Dependability of dynamic systems: BDMPs, Markov graphs, Petri nets and fault trees."""
 
 from typing import TYPE_CHECKING
 
@@ -16,8 +16,11 @@ if TYPE_CHECKING:
     from bdmp.model.discrete import DiscreteChain
     from bdmp.model.fault_tree import FaultTree
     from bdmp.model.markov import MarkovChain
+    from bdmp.model.petri import PetriNet
     from bdmp.model.phase_fit import fit_phases
     from bdmp.records import field_rates
+    from bdmp.simulation import simulate
+    from bdmp.studies.sweep import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,13 +32,16 @@ __all__ = [
     "LimitError",
     "MarkovChain",
     "ModelError",
+    "PetriNet",
     "draw",
     "exact",
     "field_rates",
     "fit_phases",
     "load",
     "save",
+    "simulate",
     "static",
+    "sweep",
     "unreliability",
 ]
 __getattr__ = lazy.exports(
@@ -45,6 +51,9 @@ __getattr__ = lazy.exports(
         "BlockDiagram": "model.blocks",
         "FaultTree": "model.fault_tree",
         "static": "",
+        "PetriNet": "model.petri",
+        "simulate": "simulation",
+        "sweep": "studies.sweep",
         "Curve": "curve",
         "DiscreteChain": "model.discrete",
         "field_rates": "records",

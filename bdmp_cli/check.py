@@ -77,7 +77,7 @@ def _dynamic_facts(model: Any) -> dict[str, Any]:
     from bdmp.engine.machine import Machine
     from bdmp.engine.successors import TooManyDraws
 
-    machine = Machine.of(model)
+    machine = Machine.of(model, delays=True)
     graph = StateGraph(machine, Budget(), absorbing=False)
     try:
         whole = graph.expand_all(_STATES_TRIED)

@@ -59,7 +59,7 @@ def cutsets(
             result = (bdmp.static.path_sets if paths else bdmp.static.cut_sets)(
                 opened, max_order, **given.take("max_nodes")
             )
-            ranked = time is not None or not opened.structure().timed
+            ranked = time is not None or not result.timed
             found = result.by_probability(time) if ranked else ((names, None) for names in result)
             listed = list(islice(found, 20 if top is None else top))
     if single or importance:

@@ -22,6 +22,7 @@ class Method(StrEnum):
     srri = "srri"
     slow_fast = "slow-fast"
     mttf_exponential = "mttf-exponential"
+    simulation = "simulation"
 
 
 class Measure(StrEnum):
@@ -42,6 +43,8 @@ _FUNCTIONS = {
     ("srri", "unreliability"): "approx:srri",
     ("slow-fast", "unreliability"): "approx:slow_fast",
     ("mttf-exponential", "unreliability"): "approx:mttf_exponential",
+    ("simulation", "unreliability"): "bdmp:simulate",
+    ("simulation", "unavailability"): "bdmp:simulate",
 }
 
 
@@ -68,4 +71,6 @@ def chosen(method: str, measure: str, **options: Any) -> tuple[Callable[..., Any
     known = set(inspect.signature(function).parameters)
     if module == "bdmp.exact":
         known |= import_module("bdmp.exact.over_time").Limits.__optional_keys__
+    if "measure" in known:
+        options["measure"] = str(measure)
     return function, Given(**options).only(f"the {measure} by --method {method}", *known)

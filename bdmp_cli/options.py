@@ -50,6 +50,11 @@ MaxStates = Annotated[
 MaxNodes = Annotated[int | None, Option(metavar="N", help="Largest decision diagram (2^25 nodes).")]
 TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")]
 MemoryLimit = Annotated[float | None, Option(metavar="GB", help="Stop at this memory (default 4).")]
+Histories = Annotated[int | None, Option(metavar="N", help="To simulate (default 1,000,000).")]
+Seed = Annotated[int | None, Option(metavar="N", help="Of the random numbers (default 0).")]
+Rare = Annotated[bool | None, Option("--rare", help="Simulate with importance sampling.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Cores to use (default: all).")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
 class Given:

@@ -44,6 +44,11 @@ def solve(
     modules: opt.Modules = None,
     max_states: opt.MaxStates = None,
     max_nodes: opt.MaxNodes = None,
+    histories: opt.Histories = None,
+    seed: opt.Seed = None,
+    rare: opt.Rare = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
     time_limit: opt.TimeLimit = None,
     memory_limit: opt.MemoryLimit = None,
     form: opt.Output = Format.table,
@@ -51,7 +56,7 @@ def solve(
 ) -> None:
     """Compute the unreliability or the unavailability at mission times."""
     from bdmp.curve import MEANING
-    from bdmp.tabular import table_of
+    from bdmp.tabular import Table, table_of
 
     output.check_plot(plot)
     with output.progress():
@@ -63,6 +68,11 @@ def solve(
             method,
             own,
             max_nodes=max_nodes,
+            histories=histories,
+            seed=seed,
+            rare=rare,
+            workers=workers,
+            scheduler=scheduler,
             rtol=rtol,
             cutoff=cutoff,
             max_length=max_length,
@@ -84,6 +94,12 @@ def solve(
         print()
         output.note(f"{MEANING[curve.guarantee].capitalize()}.")
         _print_details(curve)
+        if events := getattr(curve, "events", None):
+            rows = [[name, own.value, own.lower, own.upper] for name, own in events.items()]
+            rows.sort(key=lambda row: -row[1])
+            print()
+            header = ["event", "mean", "lower", "upper"]
+            output.print_table(Table("the commonest events, per history", header, rows[:10]))
     output.show_sequences(form, getattr(curve, "sequences", ())[:_SEQUENCES_SHOWN])
     output.save_plot(plot, curve.plot)
     output.finish(curve.converged, curve.stats)

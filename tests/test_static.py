@@ -188,6 +188,6 @@ def test_commands(run, tmp_path):
 
 @needs_corpus
 def test_node_limit(run):
-    result = run("solve", CORPUS / "openpsa/baobab1.xml", "--max-nodes", 500)
+    result = run("solve", CORPUS / "openpsa/baobab1.xml", "--max-nodes", 2000)
     assert result.exit_code == 3
     assert "nodes" in result.stderr

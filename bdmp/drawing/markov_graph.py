@@ -14,6 +14,7 @@ from bdmp.engine.machine import Machine
 from bdmp.engine.naming import state_names
 from bdmp.errors import ModelError
 from bdmp.model.markov import MarkovChain
+from bdmp.model.petri import PetriNet
 
 MAX_STATES = 150
 
@@ -28,7 +29,10 @@ def markov_dot(model: Any) -> str:
             machine.dynamics.system.place,
             remedy="Draw a part of the model, or rank its sequences instead.",
         )
-    rows, names = graph.rows, state_names(graph, np.arange(len(graph)), "\n")
+    rows, names = (
+        graph.rows,
+        state_names(graph, np.arange(len(graph)), "\n", marking=isinstance(model, PetriNet)),
+    )
     written = _written_rates(model)
     lines = [
         "digraph { rankdir=LR; nodesep=0.4; pad=0.2",

@@ -15,6 +15,7 @@ from bdmp.errors import LimitError, ModelError, Place
 from bdmp.formats.text import FilePath, write_whole
 from bdmp.model.blocks import BlockDiagram
 from bdmp.model.gate_tree import GateTree
+from bdmp.model.petri import PetriNet
 
 MAX_BOXES = 6000
 _OUTPUTS = ("svg", "png", "pdf", "dot")
@@ -28,8 +29,11 @@ def _picture(model: Any, markov_graph: bool) -> tuple[str, Callable[[str], bytes
     if markov_graph or not isinstance(model, GateTree):
         from bdmp.drawing.block_diagram import blocks_dot
         from bdmp.drawing.markov_graph import markov_dot
+        from bdmp.drawing.petri_net import petri_dot
 
-        own: dict[type, Any] = {} if markov_graph else {BlockDiagram: blocks_dot}
+        own: dict[type, Any] = (
+            {} if markov_graph else {BlockDiagram: blocks_dot, PetriNet: petri_dot}
+        )
         source = own.get(type(model), markov_dot)(model)
         return source, partial(run_dot, source)
     from bdmp.drawing.tree_pages import boxes_of, tree_dot

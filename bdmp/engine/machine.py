@@ -63,8 +63,8 @@ class Machine:
         )
 
     @classmethod
-    def of(cls, model: Model) -> Machine:
-        return cls(compile_rules(rules_of(model)))
+    def of(cls, model: Model, *, delays: bool = False) -> Machine:
+        return cls(compile_rules(rules_of(model, delays=delays)))
 
     def refuse_weights(self, observed: np.ndarray, transition: int) -> None:
         """Raise the error for a transition whose weights are bad in one observed state."""

@@ -8,8 +8,10 @@ from bdmp.engine.graph import START, StateGraph
 from bdmp.engine.layout import FLAGS
 
 
-def state_names(graph: StateGraph, states: np.ndarray, separator: str = ", ") -> list[str]:
-    """Each state by the variables in which it differs from the first one found."""
+def state_names(
+    graph: StateGraph, states: np.ndarray, separator: str = ", ", *, marking: bool = False
+) -> list[str]:
+    """Each state by the variables in which it differs from the first one found, or from 0."""
     variables = graph.machine.dynamics.stored
     packed = graph.store.states[np.append(states, min(START + 1, len(graph) - 1))]
     parts: list[list[str]] = [[] for _ in states]
@@ -17,11 +19,11 @@ def state_names(graph: StateGraph, states: np.ndarray, separator: str = ", ") ->
         column = graph.machine.layout.column(packed, len(FLAGS) + k)
         if len(variables) == 1 and variable.names:
             return [variable.names.get(int(value), "") for value in column[:-1]]
-        for row in np.flatnonzero(column != column[-1]):
+        for row in np.flatnonzero(column[:-1] != (0 if marking else column[-1])):
             value = column[row]
             if variable.kind == "boolean":
                 parts[row].append(variable.name if value else f"not {variable.name}")
             else:
                 shown = variable.names.get(int(value), f"{value:.15g}")
                 parts[row].append(f"{variable.name} = {shown}")
-    return [separator.join(own) or "initial" for own in parts]
+    return [separator.join(own) or ("empty" if marking else "initial") for own in parts]

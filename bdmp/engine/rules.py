@@ -75,11 +75,25 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Delay:
+    """A law that is not exponential: a time of `scale`, or a Weibull or lognormal one.
+
+    Its transition has one outcome, whose weight is the pace at which the delay elapses. The delay
+    is drawn anew once the transition has fired or its guard has been false.
+    """
+
+    law: Literal["fixed", "weibull", "lognormal"]
+    scale: float
+    shape: float = 0.0
+
+
+@dataclass(frozen=True)
 class Transition:
     guard: Term
     outcomes: Sequence[Outcome]
     instantaneous: bool = False
     place: Place = NOWHERE
+    delay: Delay | None = None
 
 
 @dataclass(frozen=True)
@@ -108,10 +122,20 @@ class Adjustable(Model, Protocol):
     def parametric(self) -> Adjustable: ...
 
 
-def rules_of(model: Model) -> RuleSystem:
+def rules_of(model: Model, *, delays: bool = False) -> RuleSystem:
+    """Only a simulation, which passes `delays`, gets laws that are not Markovian."""
     if not callable(getattr(model, "rules", None)):
         raise ModelError(
             f"a {type(model).__name__} is not a dynamic model",
             remedy="Pass what bdmp.load(path) returns, or a model built in Python.",
         )
-    return model.rules()
+    system = model.rules()
+    for transition in system.transitions:
+        if transition.delay and not delays:
+            raise ModelError(
+                f"the {transition.delay.law} law is not Markovian",
+                transition.place,
+                element=transition.outcomes[0].event.component,
+                remedy="Use --method simulation, or a law made of phases.",
+            )
+    return system

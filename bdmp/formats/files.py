@@ -25,7 +25,7 @@ def load(
     target: str | None = None,
     parameters: Mapping[str, float | str] | None = None,
 ) -> Any:
-    """Read and check a model: FIGARO 0 (.fi) or YAML (.yaml, .yml).
+    """Read and check a model: FIGARO 0 (.fi), Open-PSA (.xml), AltaRica (.alt) or YAML.
 
     `target` is a condition that replaces the model's own failure. `parameters` gives other
     values to some of its parameters.
@@ -40,6 +40,10 @@ def load(
         from bdmp.formats.yaml_models import read_yaml
 
         model = read_yaml(path)
+    elif extension == ".alt":
+        from bdmp.formats.altarica import read_altarica
+
+        model = read_altarica(path)
     elif extension == ".xml":
         from bdmp.formats.openpsa import read_openpsa
 
@@ -57,7 +61,7 @@ def load(
 
 
 def save(model: Any, path: FilePath) -> None:
-    """Write a model, whole or not at all: as YAML (.yaml), PRISM (.prism, .sm) or DRN (.drn).
+    """Write a model, whole or not at all: as YAML, Open-PSA (.xml), PRISM (.prism) or DRN (.drn).
 
     For YAML, a KB3 export is rebuilt as a BDMP first.
     """

@@ -19,6 +19,7 @@ from bdmp.model.discrete import DiscreteChain, Jump
 from bdmp.model.fault_tree import FaultTree
 from bdmp.model.leaf_kinds import leaf_from_options
 from bdmp.model.markov import Arc, MarkovChain
+from bdmp.model.petri import Firing, PetriNet
 from bdmp.model.tree import Gate, Trigger
 
 FORMAT = 1
@@ -161,10 +162,20 @@ def _read_blocks(root: Table) -> BlockDiagram:
     return model
 
 
+def _read_petri(root: Table) -> PetriNet:
+    _check_root(root, ("places", "transitions", "failure"), ())
+    model = PetriNet(_section(root, "places"), root["failure"])
+    model.transitions = {
+        name: Firing.from_options(own, name) for name, own in _named(root, "transitions")
+    }
+    return model
+
+
 _READERS: dict[str, Callable[[Table], BaseModel]] = {
     "bdmp": _read_bdmp,
     "markov": _read_markov,
     "discrete": _read_discrete,
     "fault_tree": _read_fault_tree,
     "blocks": _read_blocks,
+    "petri": _read_petri,
 }

@@ -19,13 +19,14 @@ from bdmp.model.blocks import BlockDiagram
 from bdmp.model.discrete import DiscreteChain
 from bdmp.model.fault_tree import FaultTree
 from bdmp.model.markov import MarkovChain
+from bdmp.model.petri import PetriNet
 from bdmp.model.tree import Gate
 
 
 def yaml_text(model: Any) -> str:
     model = model.to_bdmp() if hasattr(model, "to_bdmp") else model
     if type(model) not in _WRITERS:
-        remedy = "Pass a model, as bdmp.load returns it."
+        remedy = "YAML holds BDMPs, Markov graphs, Petri nets, fault trees and block diagrams."
         raise ModelError(f"a {type(model).__name__} cannot be saved", remedy=remedy)
     model.check()  # a file that we write must open
     kind, content = _WRITERS[type(model)](model)
@@ -83,12 +84,21 @@ def _blocks(model: BlockDiagram) -> tuple[str, dict[str, Any]]:
     return "blocks", {"top": model.top, "assemblies": model.assemblies, "blocks": model.blocks}
 
 
+def _petri(model: PetriNet) -> tuple[str, dict[str, Any]]:
+    return "petri", {
+        "places": model.places,
+        "failure": model.condition,
+        "transitions": model.transitions,
+    }
+
+
 _WRITERS: dict[type, Any] = {
     Bdmp: _bdmp,
     MarkovChain: _markov,
     DiscreteChain: _discrete,
     FaultTree: _fault_tree,
     BlockDiagram: _blocks,
+    PetriNet: _petri,
 }
 
 

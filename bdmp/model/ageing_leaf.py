@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bdmp.engine import expr
 from bdmp.engine.expr import Expr, Term
+from bdmp.engine.rules import Delay
 from bdmp.model.base import Quantity
 from bdmp.model.driven import NEW, Move, Process
 from bdmp.model.laws import law_from_options
-from bdmp.model.leaves import Behaviour, Drive, Leaf
+from bdmp.model.leaves import Behaviour, Component, Drive, Leaf
 
 _FAILED = "failed"
 
@@ -33,6 +34,8 @@ class AgeingLeaf(Leaf):
         self.lifetime = law_from_options(self.as_map("lifetime", self.lifetime))
 
     def behaviour(self, drive: Drive) -> Behaviour:
+        if delay := self.lifetime.as_delay(drive.parameters):
+            return self._with_clock(drive, delay)
         term = drive.parameters.term
         initial, onward, failing = self.lifetime.in_phases(drive.parameters)
         phases = [f"phase {k + 1}" for k in range(len(failing))]
@@ -55,3 +58,13 @@ class AgeingLeaf(Leaf):
         start = dict(zip(phases, initial, strict=False))
         process = Process(self, [*phases, _FAILED], [_FAILED], start, moves, {True: demands})
         return process.behaviour(drive)
+
+    def _with_clock(self, drive: Drive, delay: Delay) -> Behaviour:
+        """A plain component whose failure in operation, its first transition, follows a clock."""
+        keys = {key: getattr(self, key) for key in ("standby_rate", "on_demand", "repair")}
+        result = Component(self.name, rate=1, source=self.source, **keys).behaviour(drive)
+        idle = 0.0 if self.standby_ageing is None else drive.parameters.term(self, "standby_ageing")
+        pace = expr.if_else(drive.relevant, expr.if_else(drive.solicited, 1.0, idle), 0.0)
+        failure = replace(result.transitions[0].outcomes[0], weight=pace)
+        result.transitions[0] = replace(self.timed(expr.not_(result.failed), failure), delay=delay)
+        return result

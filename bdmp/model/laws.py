@@ -11,6 +11,7 @@ import numpy as np
 from bdmp.checks import as_choice, check_sum_is_one
 from bdmp.engine import expr
 from bdmp.engine.expr import Expr, Term
+from bdmp.engine.rules import Delay
 from bdmp.errors import ModelError
 from bdmp.model.base import Element, Parameters, Quantity, Source
 
@@ -38,8 +39,12 @@ class Law(Element):
         return f"{self.law} law"
 
     def in_phases(self, parameters: Parameters) -> Phases:
-        remedy = "Use a law made of phases, or give a Weibull or lognormal one its 'phases'."
+        remedy = "Use it in a static model, or choose another law."
         raise self.error("law", f"the {self.law} law is not Markovian", remedy)
+
+    def as_delay(self, parameters: Parameters) -> Delay | None:
+        """The law as the simulation draws it, unless it is made of phases."""
+        return None
 
     def distribution(self, parameters: Parameters) -> Callable[[np.ndarray], Any]:
         """F as a function of times."""
@@ -137,6 +142,13 @@ class FittedLaw(Law):
         onward = rates[:-1] * reaching[1:] / reaching[:-1]
         return Phases([1.0], scaled(onward), scaled(rates * ending / reaching))
 
+    def as_delay(self, parameters: Parameters) -> Delay | None:
+        if self.phases is not None:
+            return None
+        shape, scale = self.shape_and_scale(parameters)
+        law: Any = self.law
+        return Delay(law, expr.constant(scale, parameters.values), shape)
+
     def fit(self, parameters: Parameters) -> PhaseFit:
         from bdmp.model.phase_fit import fit_report
 
@@ -197,9 +209,21 @@ class Normal(Law):
         return lambda times: ndtr((times - mean) / sigma)
 
 
+@dataclass
+class Fixed(Law):
+    duration: Quantity
+
+    def as_delay(self, parameters: Parameters) -> Delay:
+        return Delay("fixed", self.value("duration", parameters))
+
+    def distribution(self, parameters: Parameters) -> Callable[[np.ndarray], Any]:
+        duration = self.value("duration", parameters)
+        return lambda times: times >= duration
+
+
 LAWS: dict[str, type[Law]] = {
     kind.__name__.lower(): kind
-    for kind in (Erlang, Coxian, Hyperexponential, Weibull, Lognormal, Normal)
+    for kind in (Erlang, Coxian, Hyperexponential, Weibull, Lognormal, Normal, Fixed)
 }
 
 

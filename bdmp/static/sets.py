@@ -37,6 +37,7 @@ class MinimalSets(Tabular):
         self._compiled, self._paths = compiled, paths
         _, self._names, (nodes, root) = compiled.modules[0]
         self.coherent = _is_monotone(compiled)
+        self.timed = bool(compiled.structure.timed)
         self.notes = [*compiled.structure.notes, *[NOT_COHERENT] * (not self.coherent)]
         if paths and not self.coherent:
             raise ModelError(
@@ -147,7 +148,7 @@ def cut_sets(
 ) -> MinimalSets:
     """The least sets of events that cause the top event when all the others are absent."""
     return MinimalSets(
-        Compiled(structure_of(model), max_nodes, modular=False), max_order, paths=False
+        Compiled(structure_of(model, max_order), max_nodes, modular=False), max_order, paths=False
     )
 
 

@@ -52,9 +52,11 @@ class Structure:
         return values
 
 
-def structure_of(model: Any) -> Structure:
+def structure_of(model: Any, max_order: int | None = None) -> Structure:
+    """With `max_order`, a model that has to search for its cut sets may leave out larger ones."""
     if not callable(getattr(model, "structure", None)):
         remedy = "Pass a fault tree, a block diagram, a BDMP or an AltaRica model."
         raise ModelError(f"a {type(model).__name__} has no static view", remedy=remedy)
-    structure: Structure = model.structure()
+    searches = hasattr(model, "structure_up_to")
+    structure: Structure = model.structure_up_to(max_order) if searches else model.structure()
     return structure

@@ -113,7 +113,7 @@ class Language:
         opening: str = r"(?!)",
         name: str = r"[^\W\d]\w*",
     ) -> None:
-        self._grammar, self._starts, self._builder = grammar + EXPRESSIONS, starts, builder
+        self._grammar, self._starts, self._builder = EXPRESSIONS + grammar, starts, builder
         self._words = {**OPERATORS, **words}
         operators = sorted((w for w in self._words if not w[0].isalpha()), key=len, reverse=True)
         self._pattern = re.compile(

@@ -1,0 +1,35 @@
+"""A Petri net, in DOT."""
+
+from __future__ import annotations
+
+from bdmp.drawing.dot import quoted
+from bdmp.model.petri import PetriNet
+
+
+def petri_dot(net: PetriNet) -> str:
+    """Immediate transitions are black, and an inhibitor arc ends in a small circle."""
+    net.check()
+    number = {name: k for k, name in enumerate(net.places)}
+    lines = [
+        "digraph { rankdir=LR; pad=0.3; nodesep=0.6",
+        "node [fontname=Helvetica fontsize=11]; edge [fontname=Helvetica fontsize=10]",
+    ]
+    for name, tokens in net.places.items():
+        text = f"{name}\n{'●' * int(tokens) if tokens <= 4 else tokens}"
+        lines.append(f"p{number[name]} [shape=circle margin=0.02 label={quoted(text)}]")
+    for k, (name, own) in enumerate(net.transitions.items()):
+        immediate = own.weight is not None
+        law = f"weight {own.weight}" if immediate else own.delay.law if own.delay else own.rate
+        text = f"{name}\n{law}" + (f", priority {own.priority}" if own.priority else "")
+        look = "style=filled fillcolor=black fontcolor=white" * immediate
+        lines.append(f"t{k} [shape=box {look} label={quoted(text)}]")
+        for arcs, edge in (
+            (own.from_, "p{0} -> t{1} ["),
+            (own.to, "t{1} -> p{0} ["),
+            (own.inhibited_by, "p{0} -> t{1} [arrowhead=odot "),
+        ):
+            for place, count in (arcs or {}).items():
+                lines.append(
+                    f'{edge.format(number[place], k)}label="{count if count > 1 else ""}"]'
+                )
+    return "\n".join([*lines, "}\n"])

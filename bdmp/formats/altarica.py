@@ -1,0 +1,115 @@
+"""AltaRica Data-Flow files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from bdmp.checks import as_number
+from bdmp.engine.expr import MAX_DEPTH, TooDeep
+from bdmp.engine.rules import RuleSystem
+from bdmp.errors import ModelError, Place
+from bdmp.formats.altarica_nodes import Flat, Law, flatten
+from bdmp.formats.altarica_rules import Lowering
+from bdmp.formats.altarica_syntax import parse_altarica
+from bdmp.formats.text import FilePath, read_text
+from bdmp.model.base import BaseModel, Source
+from bdmp.model.basic_event import OverTime
+from bdmp.static.structure import Logic, Structure
+
+MAX_MEGABYTES = 4
+_NOTE = (
+    "These cut sets are the least sets of events that fail the system in some order. "
+    "Their probabilities ignore that order, and repairs: they are no bound on the dynamic result."
+)
+
+
+class AltaRicaModel(BaseModel):
+    """Its parameters are its events, as `pump.fail`: each is the first argument of its law."""
+
+    def __init__(self, flat: Flat) -> None:
+        timed = {name: law for name, law in flat.laws.items() if not _is_immediate(law)}
+        super().__init__({name: law.arguments[0] for name, law in timed.items()})
+        self.flat, self.source = flat, Source(Place(flat.file))
+
+    @contextmanager
+    def _lowering(self) -> Iterator[Lowering]:
+        try:
+            yield Lowering(self.flat)
+        except TooDeep:
+            problem = f"an expression nests more than {MAX_DEPTH} levels deep"
+            raise ModelError(problem, self.source.place, remedy="Split it into flows.") from None
+
+    def _values(self) -> dict[str, float]:
+        values = self.resolved_parameters().values
+        for name, value in values.items():
+            law = self.flat.laws[name]
+            as_number(
+                value, f"'{name}'", high=1 if law.name == "constant" else 1e100, place=law.place
+            )
+        return values
+
+    def rules(self) -> RuleSystem:
+        with self._lowering() as lowering:
+            return lowering.system(self.target, self.flat.laws, self._values())
+
+    def check(self) -> None:
+        """Events may lack a law: cut sets need none."""
+        self._values()
+        self._untimed()
+
+    def _untimed(self) -> RuleSystem:
+        """The same rules, in which any event but an immediate one may be the next."""
+        laws = {name: Law("exponential", [1.0], at) for name, at in self.flat.events.items()}
+        laws |= {name: law for name, law in self.flat.laws.items() if _is_immediate(law)}
+        with self._lowering() as lowering:
+            return lowering.system(self.target, laws, {})
+
+    def structure(self) -> Structure:
+        return self.structure_up_to(None)
+
+    def structure_up_to(self, max_order: int | None) -> Structure:
+        from bdmp.static.reachable import reachable_cut_sets
+
+        cuts = reachable_cut_sets(SimpleNamespace(rules=self._untimed), max_order)
+        gates = {f"\0{k}": Logic("at_least", cut, len(cut)) for k, cut in enumerate(cuts)}
+        gates["\0top"] = Logic("at_least", tuple(gates), 1)
+        laws, values = self.flat.laws, self._values()
+        events = {name: self._law(name, values) for cut in cuts for name in cut}
+        timed = [name for name in events if name not in laws or laws[name].name != "constant"]
+        return Structure(events, gates, "\0top", self.source.place, timed, [], [_NOTE])
+
+    def _law(self, name: str, values: dict[str, float]) -> OverTime:
+        def probability(times: np.ndarray) -> Any:
+            if name not in values:
+                raise ModelError(
+                    f"the event '{name}' has no law", self.flat.events[name], remedy="Give it one."
+                )
+            law, first = self.flat.laws[name], values[name]
+            if law.name in ("constant", "dirac"):
+                return first if law.name == "constant" else times >= first
+            hazard = (
+                first * times if law.name == "exponential" else (times / first) ** law.arguments[1]
+            )
+            return -np.expm1(-hazard)
+
+        return probability
+
+    def __repr__(self) -> str:
+        return (
+            f"<AltaRicaModel: {len(self.flat.declared)} variables, {len(self.flat.events)} events>"
+        )
+
+
+def _is_immediate(law: Law) -> bool:
+    return law.name == "dirac" and not law.arguments[0]
+
+
+def read_altarica(path: FilePath) -> AltaRicaModel:
+    file = os.fspath(path)
+    return AltaRicaModel(flatten(parse_altarica(read_text(path, MAX_MEGABYTES), file), file))

@@ -1,0 +1,156 @@
+"""Stochastic Petri nets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bdmp.checks import as_count
+from bdmp.engine import expr
+from bdmp.engine.conflict import one_of
+from bdmp.engine.expr import Expr, Term, var
+from bdmp.engine.rules import Event, EventKind, Outcome, RuleSystem, Transition, Variable
+from bdmp.model.base import BaseModel, Element, Parameters, Quantity
+from bdmp.model.laws import law_from_options
+from bdmp.syntax.formula import Names
+from bdmp.syntax.terms import Typed
+
+MAX_TOKENS = 2**31 - 1
+
+
+@dataclass
+class Firing(Element):
+    """A transition: exponential with `rate`, immediate with `weight`, or timed by a `delay` law.
+
+    Arcs are a place, a list of places, or a map from place to multiplicity.
+    """
+
+    name: str
+    from_: Any = None
+    to: Any = None
+    inhibited_by: Any = None
+    rate: Quantity | None = None
+    weight: Quantity | None = None
+    priority: int | None = None
+    delay: Any = None
+    repair: bool = False
+
+    def __post_init__(self) -> None:
+        self.name = self.as_name("name", self.name)
+        self.check_flags("repair")
+        if [self.rate, self.weight, self.delay].count(None) != 2:
+            raise self.error("", "a transition has one law", "Give one of rate, weight and delay.")
+        if self.priority is not None:
+            if self.weight is None:
+                raise self.error(
+                    "priority", "only an immediate transition has a priority", "Remove it."
+                )
+            self.priority = self.as_count("priority", low=0, high=100)
+        if self.delay is not None:
+            self.delay = law_from_options(self.as_map("delay", self.delay))
+        self.from_ = self._arcs("from", self.from_)
+        self.to = self._arcs("to", self.to)
+        self.inhibited_by = self._arcs("inhibited_by", self.inhibited_by)
+
+    def _arcs(self, key: str, given: Any) -> dict[str, int] | None:
+        if given is not None and not isinstance(given, Mapping):
+            given = dict.fromkeys(self.as_names(key, given), 1)
+        where: dict[str, Any] = {"place": self.source.at(key), "element": self.name}
+        return {
+            str(place): as_count(count, f"the arc of '{place}'", low=1, high=MAX_TOKENS, **where)
+            for place, count in (given or {}).items()
+        } or None
+
+    def lowered(self, names: Mapping[str, Typed], parameters: Parameters) -> tuple[Term, Outcome]:
+        """Its guard and its outcome."""
+        taken, given = self.from_ or {}, self.to or {}
+        guard = expr.all_of(
+            *(expr.compare(">=", var(place), count) for place, count in taken.items()),
+            *(expr.compare("<", var(p), count) for p, count in (self.inhibited_by or {}).items()),
+        )
+        changes = {place: given.get(place, 0) - taken.get(place, 0) for place in taken | given}
+        effects = [(place, Expr("add", var(place), n)) for place, n in changes.items() if n]
+        key = "rate" if self.weight is None else "weight"
+        weight = getattr(self, key)
+        if isinstance(weight, str):
+            formulas = Names(names, self.source.at(key), self.name)
+            weight = formulas.number(formulas.parse(weight))
+        if self.delay is not None:
+            weight = 1.0
+        elif not isinstance(weight, Expr) or not any(expr.names_in(weight)):
+            weight = parameters.term(self, key)
+        if key == "weight":  # a negative weight stays enabled, to be refused when it is met
+            guard = expr.all_of(guard, expr.compare("<>", weight, 0))
+        kind: EventKind = "repair" if self.repair else "failure" if key == "rate" else "transition"
+        return guard, Outcome(Event(self.name, kind, self.name), weight, effects)
+
+
+class PetriNet(BaseModel):
+    """`places` gives the initial marking, and `failure` is a condition on the marking.
+
+    A marking in which an immediate transition is enabled lasts no time, and is never a failure.
+    """
+
+    def __init__(
+        self,
+        places: Mapping[str, int],
+        failure: str,
+        *,
+        parameters: Mapping[str, Quantity] | None = None,
+    ) -> None:
+        super().__init__(parameters)
+        self.places = {str(name): tokens for name, tokens in self.as_map("places", places).items()}
+        self.condition = self.as_name("failure", failure)
+        self.transitions: dict[str, Firing] = {}
+
+    def transition(self, name: str, from_: Any = None, to: Any = None, /, **options: Any) -> None:
+        """Add a transition between places. Options are the model file's keys."""
+        firing = Firing.from_options(options, name, from_, to)
+        if self.transitions.setdefault(firing.name, firing) is not firing:
+            raise firing.error("", "two transitions have this name", "Rename one of them.")
+
+    def rules(self) -> RuleSystem:
+        parameters, at = self.resolved_parameters(), self.source.at("places")
+        variables = []
+        for name, tokens in self.places.items():
+            if name in parameters.names:
+                raise self.error("places", f"'{name}' is a parameter too", "Rename one of them.")
+            tokens = as_count(tokens, f"the marking of '{name}'", high=MAX_TOKENS, place=at)
+            variables.append(Variable(name, tokens, "integer", bounds=(0, MAX_TOKENS), place=at))
+        names = parameters.names | {name: Typed(var(name), "number") for name in self.places}
+        timed, levels = [], dict[int, list[tuple[Term, Outcome]]]()
+        for own in self.transitions.values():
+            for key, arcs in {
+                "from": own.from_,
+                "to": own.to,
+                "inhibited_by": own.inhibited_by,
+            }.items():
+                own.check_known(key, arcs or (), self.places, "place")
+            guard, outcome = own.lowered(names, parameters)
+            delay = own.delay and own.delay.as_delay(parameters)
+            if own.delay and not delay:
+                remedy = "Use fixed, weibull or lognormal, without phases."
+                raise own.error("delay", f"this {own.delay.law} law cannot be a delay", remedy)
+            if own.weight is None:
+                timed.append(Transition(guard, [outcome], place=own.source.place, delay=delay))
+            else:
+                levels.setdefault(own.priority or 0, []).append((guard, outcome))
+        vanishing: Term = False
+        candidates = []
+        for _, level in sorted(levels.items(), reverse=True):
+            candidates += [(expr.all_of(guard, expr.not_(vanishing)), o) for guard, o in level]
+            vanishing = expr.any_of(vanishing, *(guard for guard, _ in level))
+        formulas = Names(names, self.source.at("failure"), "failure")
+        failure = self.failure(formulas.condition(formulas.parse(self.condition)), names)
+        return RuleSystem(
+            variables,
+            [],
+            timed + one_of(candidates, self.source.at("transitions")),
+            expr.all_of(failure, expr.not_(vanishing)),
+            parameters.values,
+            self.source.place,
+        )
+
+    def __repr__(self) -> str:
+        return f"<PetriNet: {len(self.places)} places, {len(self.transitions)} transitions>"

@@ -1,0 +1,195 @@
+"""The kernel of importance sampling.
+
+Biasing a whole mission makes its weight degenerate, so the mission is cut into excursions. A
+plain history, the carrier, supplies the start of each. From there a biased probe estimates the
+probability that this excursion fails; the probes' sum is unbiased, since carrier and probe cut by
+one rule. An excursion ends when all that failed in it is repaired, or when its likelihood ratio
+passes 1: the carrier then samples that path better than a probe does. A probe's events are forced
+to occur within the mission.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bdmp.engine.branching import list_outcomes
+from bdmp.engine.layout import FAILED_BIT, INSTANTANEOUS_BIT
+from bdmp.engine.machine import Choices
+from bdmp.jit import kernel
+from bdmp.simulation.plain import ENDLESS, Lanes, is_endless, pick, restart
+
+SLOTS = 2**20  # collisions cost efficiency alone: the weight uses the probabilities drawn from
+TRAIL = 192
+# Under the last events, which carries over to states never seen, then under the state itself.
+_LEARNT_SHARES = (0.7, 0.6)
+
+
+class Probes(NamedTuple):
+    """By lane."""
+
+    probing: np.ndarray  # false while the carrier runs
+    weight: np.ndarray  # the likelihood ratio of this excursion, as a probe would have it
+    score: np.ndarray
+    origin: np.ndarray  # the state in which the excursion began
+    origin_time: np.ndarray
+    down: np.ndarray  # failures less repairs in this excursion
+    last: np.ndarray  # of the last timed event: 0 none yet, 1 a repair, 2 another
+    context: np.ndarray  # a hash of the last outcomes fired
+    trail: np.ndarray  # the slots of the probe's choices
+    trail_weight: np.ndarray  # and its weight before each
+    trail_length: np.ndarray
+
+
+class Bias(NamedTuple):
+    sign: np.ndarray  # by outcome: 1 for a failure, -1 for a repair
+    learnt: np.ndarray  # by slot of (state, outcome): how much failure came that way
+    lessons: np.ndarray  # the same, from this batch; empty unless it trains
+    sums: np.ndarray  # of scores, of their squares, the largest, and carriers that failed
+
+
+@kernel
+def _slot(key: np.uint64, outcome: int) -> int:
+    mixed = (key ^ np.uint64(outcome)) * np.uint64(0x9E3779B97F4A7C15)
+    return np.int64(mixed >> np.uint64(44))  # type: ignore[return-value]
+
+
+@kernel
+def _tilt(
+    bias: Bias,
+    keys: np.ndarray,
+    outcomes: np.ndarray,
+    chances: np.ndarray,
+    tilted: np.ndarray,
+    first: int,
+    end: int,
+    boost: float,
+) -> None:
+    """Balanced failure biasing, mixed with what has been learnt under each key in turn."""
+    harmful = 0
+    for k in range(first, end):
+        harmful += bias.sign[outcomes[k]] >= 0
+    for k in range(first, end):
+        tilted[k] = chances[k]
+        if harmful:
+            tilted[k] += boost * ((bias.sign[outcomes[k]] >= 0) / harmful - chances[k])
+    for level in range(len(keys)):
+        learnt = 0.0
+        for k in range(first, end):
+            learnt += bias.learnt[_slot(keys[level], outcomes[k])]
+        if learnt > 0:
+            for k in range(first, end):
+                share = bias.learnt[_slot(keys[level], outcomes[k])] / learnt
+                tilted[k] += _LEARNT_SHARES[level] * (share - tilted[k])
+
+
+@kernel
+def step(
+    choices: Choices,
+    observed: np.ndarray,
+    lanes: Lanes,
+    probes: Probes,
+    bias: Bias,
+    horizon: float,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """Returns as `plain.step` does; its second number counts lanes that changed without moving."""
+    size = len(choices.weight) + 1
+    outcomes, chances, ends = np.empty(size, np.int32), np.empty(size), np.zeros(size, np.int64)
+    values, tilted = observed.view(np.float64), np.empty(size)
+    keys = np.empty(2, np.uint64)
+    states, fired, moved, rewound = lanes.states, lanes.fired, 0, 0
+    for i in range(len(observed)):
+        now, weight, probing = lanes.time[i], probes.weight[i], probes.probing[i]
+        if now < 0:
+            probes.last[i] = -1
+            moved = restart(lanes, i, moved)
+            continue
+        lanes.steps[i] += 1
+        if is_endless(lanes.steps[i], now, horizon):
+            return ENDLESS, i
+        failed, drawing = states[i, 0] & FAILED_BIT != 0, states[i, 0] & INSTANTANEOUS_BIT != 0
+        mask = choices.instantaneous if drawing else choices.timed
+        count = (
+            0
+            if failed
+            else list_outcomes(choices, mask, observed, values, i, outcomes, chances, ends)
+        )
+        if count < 0:
+            return count, i
+        key, home, repairing, total = np.uint64(0), True, False, 0.0
+        for w in range(states.shape[1]):
+            key = (key ^ (key >> np.uint64(29)) ^ states[i, w]) * np.uint64(0xBF58476D1CE4E5B9)
+            home &= states[i, w] == probes.origin[i, w]
+        keys[0], keys[1] = probes.context[i], key ^ (key >> np.uint64(32))
+        for k in range(ends[count]):
+            total += chances[k]
+            repairing |= bias.sign[outcomes[k]] < 0
+        mended = probes.last[i] == 1 and probes.down[i] <= 0 and not repairing
+        over = not (failed or drawing) and probes.last[i] > 0 and (home or mended)
+        over |= weight > 1 and not failed
+        if probes.last[i] < 0 or (over and not probing):  # a probe sets out
+            for w in range(states.shape[1]):
+                probes.origin[i, w] = states[i, w]
+            probes.origin_time[i], probes.trail_length[i], weight, over = now, 0, 1.0, False
+            probes.down[i] = probes.last[i] = 0
+            probes.probing[i] = probing = True
+            keys[0] = probes.context[i] = 0
+        over |= failed or total == 0
+        if not (over or drawing):
+            within = -np.expm1(-total * (horizon - now))
+            weight *= within
+            if probing:
+                now = min(horizon, now - np.log1p(-within * rng.random()) / total)
+            else:
+                now += rng.standard_exponential() / total
+            over = now > horizon or (probing and weight < 1e-200)
+            for k in range(ends[count]):
+                chances[k] /= total
+            ends[1], count = ends[count], 1
+        if not over:
+            for t in range(count):
+                first, end = ends[t], ends[t + 1]
+                _tilt(bias, keys, outcomes, chances, tilted, first, end, 0.5 / count)
+                k = pick(tilted if probing else chances, first, end, rng.random())
+                at = probes.trail_length[i]
+                if probing and at < TRAIL:
+                    for level in range(2):
+                        probes.trail[i, at + level] = _slot(keys[level], outcomes[k])
+                        probes.trail_weight[i, at + level] = weight
+                    probes.trail_length[i] += 2
+                weight = max(weight * chances[k] / tilted[k], 1e-300)
+                fired[moved, t] = outcomes[k]
+                probes.down[i] += bias.sign[outcomes[k]]
+            if not drawing:
+                probes.last[i] = 1 if bias.sign[fired[moved, 0]] < 0 else 2
+            context = np.uint64(1)
+            for t in range(count):
+                context = (context + np.uint64(fired[moved, t])) * np.uint64(0xBF58476D1CE4E5B9)
+            probes.context[i] = context
+            for t in range(count, fired.shape[1]):
+                fired[moved, t] = -1
+            lanes.time[i], probes.weight[i], lanes.rows[moved] = now, weight, i
+            moved += 1
+        elif probing:  # back to the start of the excursion, for the carrier to run it
+            probes.score[i] += weight * failed
+            if failed and len(bias.lessons):
+                for n in range(probes.trail_length[i]):
+                    bias.lessons[probes.trail[i, n]] += min(1.0, weight / probes.trail_weight[i, n])
+            for w in range(states.shape[1]):
+                states[i, w] = probes.origin[i, w]
+            lanes.time[i], probes.weight[i] = probes.origin_time[i], 1.0
+            probes.probing[i] = False
+            probes.context[i] = 0
+            probes.down[i] = probes.last[i] = 0
+            rewound += 1
+        else:
+            score = probes.score[i]
+            bias.sums[0] += score
+            bias.sums[1] += score**2
+            bias.sums[2] = max(bias.sums[2], score)
+            bias.sums[3] += failed
+            probes.score[i], probes.last[i] = 0.0, -1
+            moved = restart(lanes, i, moved)
+    return moved, rewound

@@ -1,0 +1,197 @@
+"""From batches of histories to a curve."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bdmp.budget import Budget, Exhausted, report
+from bdmp.checks import as_choice, as_count, as_number, as_times
+from bdmp.curve import Curve
+from bdmp.engine.machine import Machine
+from bdmp.engine.rules import Model
+from bdmp.errors import LimitError, ModelError
+from bdmp.parallel import pool
+from bdmp.simulation import intervals
+from bdmp.simulation.batches import Batch, Walker
+from bdmp.simulation.biased import SLOTS
+
+_BATCH, _BIASED_BATCH = 2**15, 2**13
+_TRAINING_ROUNDS = 10
+
+
+@dataclass(frozen=True)
+class Count:
+    """How often an event occurs in a history, on average, with its interval."""
+
+    value: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation(Curve):
+    """`events` are counted up to the last time, and for the unreliability up to the failure.
+
+    Importance sampling counts none. If it is not `trusted`, `stats["notes"]` says why.
+    """
+
+    confidence: float
+    trusted: bool = True
+    events: dict[str, Count] = field(default_factory=dict)
+
+
+class _Run(NamedTuple):
+    walker: Walker
+    histories: int
+    seed: int
+    confidence: float
+    budget: Budget
+    workers: int | None
+    scheduler: str | None
+
+    def results(self, function: Callable[[Batch], Any], size: int) -> Iterator[tuple[int, Any]]:
+        """The histories done so far and each batch's result, in order, until the budget ends."""
+        batches = (
+            Batch((self.seed, 0, k), min(size, self.histories - k))
+            for k in range(0, self.histories, size)
+        )
+        done = 0
+        with pool(function, self.workers, self.scheduler, threads=True) as (submit, width):
+            running = deque((own, submit(own)) for own in islice(batches, 2 * width))
+            try:
+                with suppress(Exhausted):
+                    while running:
+                        if wait([running[0][1]], 0.1).done:
+                            batch, future = running.popleft()
+                            running.extend((own, submit(own)) for own in islice(batches, 1))
+                            done += batch.histories
+                            yield done, future.result()
+                            report(f"{done:,} histories", done / self.histories)
+                        if running:
+                            self.budget.check()
+            finally:
+                self.walker.cancelled = bool(running)
+        if not done:
+            raise LimitError("No batch of histories was finished in time. Raise --time-limit.")
+
+
+def simulate(
+    model: Model,
+    times: ArrayLike,
+    histories: int = 10**6,
+    seed: int = 0,
+    *,
+    measure: str = "unreliability",
+    rare: bool = False,
+    confidence: float = 0.95,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Simulation:
+    """The unreliability or the unavailability by Monte Carlo. One seed gives one result.
+
+    `rare` uses importance sampling, which runs `histories` for each time. `scheduler` is the
+    address of a Dask cluster.
+    """
+    at = as_times(times)
+    distinct, back = np.unique(at, return_inverse=True)
+    as_choice(measure, "measure", ("unreliability", "unavailability"))
+    if rare and measure != "unreliability":
+        raise ModelError(
+            "importance sampling gives only the unreliability", remedy="Remove --rare."
+        )
+    with Budget(time_limit) as budget:
+        run = _Run(
+            Walker(Machine.of(model, delays=not rare)),
+            as_count(histories, "the number of histories", low=1),
+            as_count(seed, "the seed"),
+            as_number(confidence, "the confidence", low=0.5, high=1 - 1e-9),
+            budget,
+            workers,
+            scheduler,
+        )
+        events: dict[str, Count] = {}
+        if rare:
+            rows = [_biased(run, time, len(distinct) - k) for k, time in enumerate(distinct)]
+        else:
+            rows, events = _plain(run, distinct, measure == "unreliability")
+    value, lower, upper, done, doubts = zip(*rows, strict=True)
+    notes = [
+        f"Do not trust the interval at {time:g}: {doubt}. Run more histories, or use a bracket."
+        for time, doubt in zip(distinct, doubts, strict=True)
+        if doubt
+    ]
+    return Simulation.bracket(
+        "simulation",
+        at,
+        np.array(lower)[back],
+        np.array(upper)[back],
+        value=np.minimum(value, 1)[back],
+        measure=measure,
+        guarantee="confidence",
+        converged=min(done) == run.histories,
+        confidence=run.confidence,
+        trusted=not notes,
+        events=events,
+        stats=budget.stats(histories=min(done), seed=run.seed)
+        | ({"notes": notes} if notes else {}),
+    )
+
+
+_Row = tuple[float, float, float, int, str | None]  # value, lower, upper, histories, doubt
+
+
+def _plain(run: _Run, times: np.ndarray, absorbing: bool) -> tuple[list[_Row], dict[str, Count]]:
+    hits, sums, done = np.zeros(len(times)), np.zeros((2, len(run.walker.events))), 0
+    for so_far, (failed, counts) in run.results(
+        partial(run.walker.plain, times, absorbing), _BATCH
+    ):
+        hits, sums, done = hits + failed, sums + counts, so_far
+    events = {
+        name: Count(
+            float(total / done),
+            *intervals.mean(total, squares, squares / total if total else 1, done, run.confidence),
+        )
+        for name, total, squares in zip(run.walker.events, *sums, strict=True)
+    }
+    return [
+        (n / done, *intervals.proportion(n, done, run.confidence), done, None) for n in hits
+    ], events
+
+
+def _biased(run: _Run, time: float, times_left: int) -> _Row:
+    """Each time has an equal share of what is left of the time limit."""
+    budget, limit = run.budget, run.budget.time_limit
+    budget.time_limit = budget.seconds + (limit - budget.seconds) / times_left
+    learnt, run.walker.cancelled = np.zeros(SLOTS), False
+    for round_ in range(_TRAINING_ROUNDS):
+        report("learning the bias", round_ / _TRAINING_ROUNDS)
+        budget.check()
+        batch = Batch((run.seed, 1, round_), min(run.histories // 20 + 1, _BIASED_BATCH // 2))
+        learnt += run.walker.biased(time, learnt, batch, train=True)
+    sums, done = np.zeros(4), 0
+    for so_far, own in run.results(partial(run.walker.biased, time, learnt), _BIASED_BATCH):
+        largest = max(sums[2], own[2])
+        sums, done = sums + own, so_far
+        sums[2] = largest
+    budget.time_limit = limit
+    total, squares, largest, carriers = sums
+    interval = intervals.proportion(carriers, done, run.confidence)
+    if squares:
+        interval = intervals.mean(total, squares, largest, done, run.confidence)
+    return (
+        (total if squares else carriers) / done,
+        *interval,
+        done,
+        intervals.doubts(sums, done, interval),
+    )

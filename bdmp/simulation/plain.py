@@ -1,0 +1,163 @@
+"""The kernel that moves a batch of plain histories on by one transition."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bdmp.engine.branching import list_outcomes
+from bdmp.engine.layout import FAILED_BIT, INSTANTANEOUS_BIT
+from bdmp.engine.machine import Choices
+from bdmp.jit import kernel
+
+LAWS = ("fixed", "weibull", "lognormal")
+MAX_EVENTS = 10**7  # in one history
+ENDLESS = -(2**40)
+
+
+class Lanes(NamedTuple):
+    """One history under way in each lane; `rows` and `fired` tell the machine how to move them."""
+
+    states: np.ndarray
+    start: np.ndarray  # the state before the first settling
+    time: np.ndarray  # negative in a lane that is free
+    steps: np.ndarray
+    left: np.ndarray  # one number: the histories not yet started
+    rows: np.ndarray
+    fired: np.ndarray
+
+
+class Clocks(NamedTuple):
+    """By delay. `of_outcome` is -1 for an exponential outcome."""
+
+    of_outcome: np.ndarray
+    transition: np.ndarray
+    law: np.ndarray
+    scale: np.ndarray
+    shape: np.ndarray
+    remaining: np.ndarray  # by lane and delay; negative until it is drawn
+
+
+class Tally(NamedTuple):
+    times: np.ndarray  # ascending
+    changes: np.ndarray  # its cumulative sum counts the histories that are failed at each time
+    event_of: np.ndarray  # by outcome
+    counts: np.ndarray  # by lane and event
+    sums: np.ndarray  # of the counts, and of their squares
+
+
+@kernel
+def restart(lanes: Lanes, lane: int, moved: int) -> int:
+    """Start a history in a free lane, if any is left. Returns the new number of rows."""
+    lanes.time[lane] = -1.0
+    if lanes.left[0] == 0:
+        return moved
+    lanes.left[0] -= 1
+    lanes.time[lane], lanes.steps[lane], lanes.rows[moved] = 0.0, 0, lane
+    for w in range(len(lanes.start)):
+        lanes.states[lane, w] = lanes.start[w]
+    for k in range(lanes.fired.shape[1]):
+        lanes.fired[moved, k] = -1
+    return moved + 1
+
+
+@kernel
+def pick(weights: np.ndarray, first: int, end: int, share: float) -> int:
+    """The index at which the running sum of the weights passes `share`."""
+    last = first
+    for k in range(first, end):
+        if weights[k] > 0:
+            last, share = k, share - weights[k]
+            if share < 0:
+                break
+    return last
+
+
+@kernel
+def is_endless(steps: int, time: float, horizon: float) -> bool:
+    return steps > 20_000 and steps * horizon >= MAX_EVENTS * time
+
+
+@kernel
+def step(
+    choices: Choices,
+    observed: np.ndarray,
+    lanes: Lanes,
+    clocks: Clocks,
+    tally: Tally,
+    absorbing: bool,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """Returns (rows to advance, 0), (-1 - transition, lane) at a bad weight, or ENDLESS."""
+    size = len(choices.weight) + 1
+    outcomes, weights, ends = np.empty(size, np.int32), np.empty(size), np.zeros(size, np.int64)
+    values, paces = observed.view(np.float64), np.zeros(len(clocks.law))
+    times, fired, remaining, counts = tally.times, lanes.fired, clocks.remaining, tally.counts
+    horizon, moved = times[-1], 0
+    for i in range(len(observed)):
+        now, flags = lanes.time[i], lanes.states[i, 0]
+        if now < 0:
+            moved = restart(lanes, i, moved)
+            continue
+        lanes.steps[i] += 1
+        if is_endless(lanes.steps[i], now, horizon):
+            return ENDLESS, i
+        for d in range(len(paces)):
+            guard, paces[d] = clocks.transition[d], 0.0
+            if not (observed[i, guard >> 6] >> np.uint64(guard & 63)) & np.uint64(1):
+                remaining[i, d] = -1.0
+            elif remaining[i, d] < 0:
+                remaining[i, d] = clocks.scale[d]
+                if clocks.law[d] == 1:
+                    remaining[i, d] *= rng.standard_exponential() ** (1 / clocks.shape[d])
+                elif clocks.law[d] == 2:
+                    remaining[i, d] *= np.exp(clocks.shape[d] * rng.standard_normal())
+        later, width = np.inf, 0
+        if not (absorbing and flags & FAILED_BIT):
+            mask = choices.instantaneous if flags & INSTANTANEOUS_BIT else choices.timed
+            count = list_outcomes(choices, mask, observed, values, i, outcomes, weights, ends)
+            if count < 0:
+                return count, i
+            if flags & INSTANTANEOUS_BIT:
+                later, width = now, count
+                for k in range(count):
+                    fired[moved, k] = outcomes[pick(weights, ends[k], ends[k + 1], rng.random())]
+            else:
+                total, wait, chosen, width = 0.0, np.inf, -1, 1
+                for k in range(ends[count]):
+                    d = clocks.of_outcome[outcomes[k]]
+                    if d >= 0:
+                        paces[d], weights[k] = weights[k], 0.0
+                        if remaining[i, d] / paces[d] < wait:
+                            wait, chosen = remaining[i, d] / paces[d], k
+                    total += weights[k]
+                sooner = rng.standard_exponential() / total
+                if sooner < wait:
+                    wait, chosen = sooner, pick(weights, 0, ends[count], total * rng.random())
+                later = now + wait
+                fired[moved, 0] = outcomes[chosen]
+                for d in range(len(paces)):
+                    if paces[d]:
+                        rest = max(0.0, remaining[i, d] - wait * paces[d])
+                        remaining[i, d] = -1.0 if clocks.of_outcome[outcomes[chosen]] == d else rest
+        if flags & FAILED_BIT:
+            tally.changes[np.searchsorted(times, now)] += 1
+            tally.changes[np.searchsorted(times, later)] -= 1
+        if later <= horizon:
+            for k in range(width):
+                counts[i, tally.event_of[fired[moved, k]]] += 1
+            for k in range(width, fired.shape[1]):
+                fired[moved, k] = -1
+            lanes.time[i], lanes.rows[moved] = later, i
+            moved += 1
+            continue
+        for event in range(counts.shape[1]):
+            if counts[i, event]:
+                tally.sums[0, event] += counts[i, event]
+                tally.sums[1, event] += float(counts[i, event]) ** 2
+                counts[i, event] = 0
+        for d in range(len(paces)):
+            remaining[i, d] = -1.0
+        moved = restart(lanes, i, moved)
+    return moved, 0

@@ -1,0 +1,72 @@
+"""The minimal cut sets of a dynamic model, by searching its states."""
+
+from __future__ import annotations
+
+from itertools import count
+
+import numpy as np
+
+from bdmp.budget import report
+from bdmp.checks import as_count
+from bdmp.engine.layout import FAILED_BIT
+from bdmp.engine.machine import Machine
+from bdmp.engine.rules import Model
+from bdmp.engine.successors import Edges, Successors
+from bdmp.errors import LimitError
+
+MAX_TRANSITIONS = 5_000_000
+_Pair = tuple[bytes, int]  # a state, and the events that led to it, one bit each
+
+
+def reachable_cut_sets(model: Model, max_order: int | None) -> list[tuple[str, ...]]:
+    """The least sets of timed events that, each as often as it likes, lead to failure."""
+    last = np.inf if max_order is None else as_count(max_order, "the order", low=1)
+    machine = Machine.of(model)
+    successors = Successors(machine, absorbing=True)
+    names = list(dict.fromkeys(outcome.event.text for outcome in machine.outcomes))
+    bit_of = [0, *(1 << names.index(outcome.event.text) for outcome in machine.outcomes)]
+    seen: dict[bytes, list[int]] = {}
+    cuts: list[int] = []
+    waiting: dict[int, dict[_Pair, bool]] = {}  # by order; the value says whether it is failed
+
+    def reach(edges: Edges, before: list[int]) -> None:
+        failed = (edges.targets[:, 0] & FAILED_BIT != 0).tolist()
+        rows = zip(
+            edges.sources.tolist(), edges.labels.tolist(), edges.targets, failed, strict=True
+        )
+        for source, label, state, down in rows:
+            events = before[source] | bit_of[label]
+            if down or events.bit_count() <= last:
+                waiting.setdefault(events.bit_count(), {})[state.tobytes(), events] = down
+
+    reach(successors.initial().edges, [0])
+    work = 0
+    for order in count():
+        if order > last or not waiting:
+            break
+        while level := waiting.pop(order, None):
+            report(f"cut sets of order {order}")
+            fresh = []
+            for (state, events), down in sorted(level.items(), key=lambda item: not item[1]):
+                earlier = seen.setdefault(state, [])
+                if all(own & ~events for own in earlier) and all(cut & ~events for cut in cuts):
+                    (cuts if down else earlier).append(events)
+                    fresh += [(state, events)] * (not down)
+            for start in range(0, len(fresh), 1024):
+                states, before = zip(*fresh[start : start + 1024], strict=True)
+                packed = np.frombuffer(bytearray(b"".join(states)), np.uint64).reshape(
+                    len(states), -1
+                )
+                edges = successors(packed, np.zeros(len(states))).edges
+                if order == last:  # only an event that has occurred may occur again
+                    pairs = zip(edges.sources.tolist(), edges.labels.tolist(), strict=True)
+                    edges = edges.where(
+                        np.flatnonzero([before[k] & bit_of[n] != 0 for k, n in pairs])
+                    )
+                if (work := work + len(edges.rates)) > MAX_TRANSITIONS:
+                    raise LimitError(
+                        f"The search for cut sets passed {MAX_TRANSITIONS:,} transitions. "
+                        f"Give --max-order {max(order - 1, 1)}."
+                    )
+                reach(edges, list(before))
+    return [tuple(name for k, name in enumerate(names) if cut >> k & 1) for cut in cuts]

@@ -1,0 +1,1 @@
+"""Running a method at many values of a model's parameters."""

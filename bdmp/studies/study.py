@@ -1,0 +1,146 @@
+"""The result of a sweep."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bdmp.tabular import Lower, Table, Tabular, Upper
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Point:
+    """One set of parameters at one time. If the method failed there, `error` says why."""
+
+    parameters: dict[str, float]
+    time: float
+    value: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    guarantee: str | None = None
+    converged: bool = False
+    note: str = ""
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The distribution of the value over the samples that gave one."""
+
+    parameters: dict[str, float]
+    time: float
+    samples: int
+    mean: float
+    q05: float
+    median: float
+    q95: float
+
+
+def spreads(points: list[Point], grid: list[str]) -> list[Spread]:
+    groups: dict[tuple[float, ...], list[float]] = defaultdict(list)
+    for point in points:
+        if point.value is not None:
+            groups[point.time, *(point.parameters[name] for name in grid)].append(point.value)
+    return [
+        Spread(
+            dict(zip(grid, values, strict=True)),
+            time,
+            len(own),
+            float(np.mean(own)),
+            *np.quantile(own, [0.05, 0.5, 0.95]).tolist(),
+        )
+        for (time, *values), own in groups.items()
+    ]
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Tabular):
+    """`points` is the tidy table; `quantiles` is empty unless parameters are uncertain."""
+
+    grid: list[str]
+    points: list[Point]
+    quantiles: list[Spread]
+
+    def _table(self) -> Table:
+        failed = sum(point.error is not None for point in self.points)
+        note = f"{failed} of {len(self.points)} rows have no result." if failed else ""
+        if self.quantiles:
+            header = [*self.grid, "time", "samples", "mean", "5 %", "median", "95 %"]
+            rows = [[*q.parameters.values(), *list(vars(q).values())[1:]] for q in self.quantiles]
+            return Table("uncertainty of the value", header, rows, note)
+        rows = [
+            [
+                *p.parameters.values(),
+                p.time,
+                p.value,
+                p.lower and Lower(p.lower),
+                p.upper and Upper(p.upper),
+                p.guarantee,
+                p.converged,
+                p.error or p.note,
+            ]
+            for p in self.points
+        ]
+        header = [
+            *self.points[0].parameters,
+            "time",
+            "value",
+            "lower",
+            "upper",
+            "guarantee",
+            "converged",
+            "note",
+        ]
+        return Table("sweep", header, rows, note)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Against the grid's first parameter, or time. Bars show the bounds, or 5 % to 95 %."""
+        from bdmp.plotting import literal, new_axes, scale_for
+
+        ax = ax or new_axes()
+        rows: list[Any] = [(q, q.median, q.q05, q.q95) for q in self.quantiles]
+        rows = rows or [
+            (
+                p,
+                p.value,
+                *(
+                    (p.value,) * 2
+                    if p.guarantee in ("estimate", "pessimistic")
+                    else (p.lower, p.upper)
+                ),
+            )
+            for p in self.points
+            if p.error is None
+        ]
+        lines: dict[str, list[Any]] = defaultdict(list)
+        for own, *values in rows:
+            (_, x), *others = [
+                *((name, own.parameters[name]) for name in self.grid),
+                ("t", own.time),
+            ]
+            lines[", ".join(f"{name} = {v:g}" for name, v in others) or "median"].append(
+                (x, *values)
+            )
+        for label, line in lines.items():
+            xs, values, lower, upper = np.array(sorted(line)).T
+            ax.errorbar(
+                xs,
+                values,
+                np.abs([values - lower, upper - values]),
+                marker="o",
+                capsize=3,
+                label=literal(label),
+            )
+        if lines:
+            xs, values, *_ = np.concatenate(list(lines.values())).T
+            ax.set(xscale=scale_for(xs), yscale=scale_for(values))
+            ax.legend()
+        ax.set(xlabel=literal(self.grid[0]) if self.grid else "time", ylabel="probability")
+        ax.grid(True, color="0.9")
+        return ax
