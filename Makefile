@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint package benchmark
 
 demo: .venv/core
 	$(BIN)/bdmp solve examples/pumps.yaml -t 100 -t 1e4
@@ -17,6 +17,9 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+package:
+	PYTHON=$(PYTHON) .ci/package
 
 benchmark: .venv/test .venv/storm
 	$(BIN)/python -m benchmarks

@@ -16,6 +16,7 @@ from bdmp.checks import as_number
 from bdmp.errors import LimitError
 
 DEFAULT_MEMORY_LIMIT = 4.0  # GB
+COMPILING = "compiling kernels (first run only)"
 
 Listener = Callable[[str, float | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)

@@ -9,15 +9,13 @@ import numba
 from numba.core import event
 from numba.cpython.unsafe import numbers
 
-from bdmp.budget import report
+from bdmp.budget import COMPILING, report
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Single instructions, for use inside kernels.
 leading_zeros: Any = numbers.leading_zeros
 trailing_zeros: Any = numbers.trailing_zeros
-
-COMPILING = "compiling kernels (first run only)"
 
 
 def kernel(function: F) -> F:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from itertools import islice
 from typing import Any
 
@@ -69,7 +70,7 @@ def pool(
     )
     if threads:
         with ThreadPoolExecutor(size) as executor:
-            yield lambda task: executor.submit(function, task), size
+            yield lambda task: executor.submit(copy_context().run, function, task), size
     elif size == 1:
 
         def run_here(task: Any) -> Future[Any]:

@@ -25,7 +25,9 @@ def _warnings_shown() -> Iterator[None]:
 
 def convert(
     model: opt.ModelFile,
-    destination: Annotated[Path, Argument(metavar="OUTPUT", help="A .yaml, .prism or .drn file.")],
+    destination: Annotated[
+        Path, Argument(metavar="OUTPUT", help="A .yaml, .xml, .prism or .drn file.")
+    ],
     target: opt.Target = None,
     settings: opt.Settings = None,
 ) -> None:
@@ -57,3 +59,22 @@ def draw(
             opt.open_model(model, target, settings), picture, markov_graph=markov_graph
         )
     output.note(f"wrote {written}")
+
+
+def examples(
+    folder: Annotated[Path, Argument(help="A folder to create.")] = Path("examples"),
+) -> None:
+    """Copy the example models into a new folder."""
+    from importlib.resources import files
+
+    from bdmp.formats.text import write_whole
+
+    try:
+        folder.mkdir(parents=True)
+    except OSError as error:
+        problem = f"cannot create the folder ({error.strerror})"
+        raise bdmp.ModelError(problem, Place(str(folder)), remedy="Name a new one.") from None
+    for file in (files("bdmp") / "examples").iterdir():
+        if file.is_file():
+            write_whole(folder / file.name, file.read_bytes())
+    output.note(f"wrote {folder}")

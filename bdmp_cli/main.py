@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import bdmp
-from bdmp_cli import check, compare, cutsets, files, measures, solve, sweep
+from bdmp_cli import check, compare, cutsets, files, measures, report, solve, sweep
 from bdmp_cli.output import BAD_INPUT, INTERRUPTED, OUT_OF_BUDGET, warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -62,9 +62,11 @@ for _command in (
     measures.measures,
     cutsets.cutsets,
     sweep.sweep,
+    report.report,
     check.check,
     files.convert,
     files.draw,
+    files.examples,
 ):
     app.command()(_guarded(_command))
 

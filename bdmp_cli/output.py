@@ -114,14 +114,25 @@ def save_plot(path: Path | None, plot: Callable[[], Any]) -> None:
 
 @contextmanager
 def progress() -> Iterator[None]:
-    """Show the running method's progress on standard error, if that is a terminal."""
+    """Show the running method's progress on standard error, if that is a terminal.
+
+    Elsewhere, only the compiling of kernels is announced, once.
+    """
+    from bdmp.budget import COMPILING, listening
+
     if not sys.stderr.isatty():
-        yield
+        unsaid = {COMPILING}
+
+        def announce(text: str, _fraction: float | None) -> None:
+            if text in unsaid:
+                unsaid.clear()
+                warn(text)
+
+        with listening(announce):
+            yield
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    from bdmp.budget import listening
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(SpinnerColumn(), *columns, console=Console(stderr=True), transient=True) as bar:

@@ -64,12 +64,16 @@ def draw(model: Any, path: FilePath, *, markov_graph: bool = False) -> Path:
     return path
 
 
+def model_svg(model: Any) -> str:
+    if not has_graphviz():
+        raise ModelError("the drawing needs Graphviz", remedy=f"{INSTALL}.")
+    svg = _picture(model, markov_graph=False)[1]("svg").decode()
+    return svg[svg.index("<svg") :]
+
+
 def notebook_picture(model: Any) -> str | None:
     """The model as SVG, or None where it cannot be drawn."""
-    if not has_graphviz():
-        return None
     try:
-        svg = _picture(model, markov_graph=False)[1]("svg").decode()
+        return model_svg(model)
     except (ModelError, LimitError):
         return None
-    return svg[svg.index("<svg") :]

@@ -85,7 +85,13 @@ class Walker:
         return tally.changes.cumsum()[:-1], tally.sums
 
     def biased(
-        self, time: float, learnt: np.ndarray, batch: Batch, *, train: bool = False
+        self,
+        time: float,
+        learnt: np.ndarray,
+        batch: Batch,
+        *,
+        train: bool = False,
+        explore: bool = False,
     ) -> np.ndarray:
         """The sums of `Bias`, or its lessons if it is to `train`."""
         lanes = self._lanes(batch.histories)
@@ -106,6 +112,7 @@ class Walker:
             length,
         )
         sign = np.array([signs.get(own.event.kind, 0) for own in self.machine.outcomes], np.int64)
-        bias = biased.Bias(sign, learnt, np.zeros(biased.SLOTS * train), np.zeros(4))
+        shares = biased.EXPLORING if explore else biased.EXPLOITING
+        bias = biased.Bias(sign, shares, learnt, np.zeros(biased.SLOTS * train), np.zeros(4))
         self._run(biased.step, lanes, batch, probes, bias, time)
         return bias.lessons if train else bias.sums

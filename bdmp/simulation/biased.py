@@ -21,9 +21,10 @@ from bdmp.jit import kernel
 from bdmp.simulation.plain import ENDLESS, Lanes, is_endless, pick, restart
 
 SLOTS = 2**20  # collisions cost efficiency alone: the weight uses the probabilities drawn from
-TRAIL = 192
-# Under the last events, which carries over to states never seen, then under the state itself.
-_LEARNT_SHARES = (0.7, 0.6)
+TRAIL = 3 * 80
+# The shares of what was learnt in any state, after the same last events, and in this very state.
+# The first two carry over to other orders of the same failures, and to states never seen.
+EXPLORING, EXPLOITING = (0.4, 0.25, 0.15), (0.4, 0.7, 0.6)
 
 
 class Probes(NamedTuple):
@@ -44,7 +45,8 @@ class Probes(NamedTuple):
 
 class Bias(NamedTuple):
     sign: np.ndarray  # by outcome: 1 for a failure, -1 for a repair
-    learnt: np.ndarray  # by slot of (state, outcome): how much failure came that way
+    shares: tuple[float, float, float]
+    learnt: np.ndarray  # by slot of (key, outcome): how much failure came that way
     lessons: np.ndarray  # the same, from this batch; empty unless it trains
     sums: np.ndarray  # of scores, of their squares, the largest, and carriers that failed
 
@@ -81,7 +83,7 @@ def _tilt(
         if learnt > 0:
             for k in range(first, end):
                 share = bias.learnt[_slot(keys[level], outcomes[k])] / learnt
-                tilted[k] += _LEARNT_SHARES[level] * (share - tilted[k])
+                tilted[k] += bias.shares[level] * (share - tilted[k])
 
 
 @kernel
@@ -98,7 +100,7 @@ def step(
     size = len(choices.weight) + 1
     outcomes, chances, ends = np.empty(size, np.int32), np.empty(size), np.zeros(size, np.int64)
     values, tilted = observed.view(np.float64), np.empty(size)
-    keys = np.empty(2, np.uint64)
+    keys = np.full(3, 2**63, np.uint64)
     states, fired, moved, rewound = lanes.states, lanes.fired, 0, 0
     for i in range(len(observed)):
         now, weight, probing = lanes.time[i], probes.weight[i], probes.probing[i]
@@ -122,7 +124,7 @@ def step(
         for w in range(states.shape[1]):
             key = (key ^ (key >> np.uint64(29)) ^ states[i, w]) * np.uint64(0xBF58476D1CE4E5B9)
             home &= states[i, w] == probes.origin[i, w]
-        keys[0], keys[1] = probes.context[i], key ^ (key >> np.uint64(32))
+        keys[1], keys[2] = probes.context[i], key ^ (key >> np.uint64(32))
         for k in range(ends[count]):
             total += chances[k]
             repairing |= bias.sign[outcomes[k]] < 0
@@ -135,7 +137,7 @@ def step(
             probes.origin_time[i], probes.trail_length[i], weight, over = now, 0, 1.0, False
             probes.down[i] = probes.last[i] = 0
             probes.probing[i] = probing = True
-            keys[0] = probes.context[i] = 0
+            keys[1] = probes.context[i] = 0
         over |= failed or total == 0
         if not (over or drawing):
             within = -np.expm1(-total * (horizon - now))
@@ -155,10 +157,10 @@ def step(
                 k = pick(tilted if probing else chances, first, end, rng.random())
                 at = probes.trail_length[i]
                 if probing and at < TRAIL:
-                    for level in range(2):
+                    for level in range(3):
                         probes.trail[i, at + level] = _slot(keys[level], outcomes[k])
                         probes.trail_weight[i, at + level] = weight
-                    probes.trail_length[i] += 2
+                    probes.trail_length[i] += 3
                 weight = max(weight * chances[k] / tilted[k], 1e-300)
                 fired[moved, t] = outcomes[k]
                 probes.down[i] += bias.sign[outcomes[k]]

@@ -177,8 +177,9 @@ def _biased(run: _Run, time: float, times_left: int) -> _Row:
     for round_ in range(_TRAINING_ROUNDS):
         report("learning the bias", round_ / _TRAINING_ROUNDS)
         budget.check()
-        batch = Batch((run.seed, 1, round_), min(run.histories // 20 + 1, _BIASED_BATCH // 2))
-        learnt += run.walker.biased(time, learnt, batch, train=True)
+        batch = Batch((run.seed, 1, round_), min(max(run.histories // 20, 1024), _BIASED_BATCH))
+        explore = round_ < _TRAINING_ROUNDS // 2  # or it settles on the first way to fail it finds
+        learnt += run.walker.biased(time, learnt, batch, train=True, explore=explore)
     sums, done = np.zeros(4), 0
     for so_far, own in run.results(partial(run.walker.biased, time, learnt), _BIASED_BATCH):
         largest = max(sums[2], own[2])

@@ -1,0 +1,197 @@
+"""What the report says, section by section."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+import shlex
+from collections import Counter
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import approx
+import bdmp
+import figseq_like
+from bdmp.curve import MEANING, Curve
+from bdmp.drawing.pictures import model_svg
+from bdmp.tabular import Lower, Table, Upper, cell_text, table_of
+from bdmp_cli.check import fit_caveats
+from bdmp_cli.methods import chosen, measure_for
+from bdmp_cli.options import open_model
+from bdmp_cli.report.page import Page
+from figseq_like.ranking import sequence_table
+
+_LISTED, _WEIGHED = 15, 2000
+_LARGE_DRAWING = 60_000  # characters of SVG, past which it would be unreadable at the page's width
+_SUBJECTS = {
+    "unreliability": "the probability that the system has failed at least once by time",
+    "probability": "the probability that the system is failed at time",
+}
+
+
+class Request(NamedTuple):
+    file: Path
+    times: list[float]
+    target: str | None
+    settings: list[str]
+    rtol: float | None
+    time_limit: float
+
+
+def write_report(request: Request) -> tuple[str, Curve]:
+    model = open_model(request.file, request.target, request.settings)
+    digest = hashlib.sha256(request.file.read_bytes()).hexdigest()
+    measure = measure_for(model, "auto", None)
+    static = measure == "probability"
+    method = (
+        "auto" if static or not any(t.delay for t in model.rules().transitions) else "simulation"
+    )
+    limit = None if static else request.time_limit
+    solve, options = chosen(method, measure, rtol=request.rtol, time_limit=limit)
+    answer, last, brief = (
+        solve(model, request.times, **options),
+        max(request.times),
+        request.time_limit / 10,
+    )
+
+    page = Page(f"Dependability report: {request.file.name}")
+    with page.section("Answer"):
+        _answer(page, model, answer)
+    with page.section("Over time"):
+        grid = np.union1d(last * np.linspace(0.1, 1, 10), request.times)
+        curve = solve(model, grid, **options | ({} if static else {"time_limit": brief}))
+        page.plot(curve.plot)
+        page.text(f"A separate run, in which {MEANING[curve.guarantee]}.")
+    with page.section("Model"):
+        svg = model_svg(model)
+        page.picture(svg, large=len(svg) > _LARGE_DRAWING)
+    sequences: tuple[figseq_like.Sequence, ...] = ()
+    with page.section("Leading cut sets" if static else "Leading sequences"):
+        if static:
+            _cut_sets(page, model, last)
+        else:
+            sequences = _sequences(page, model, last, brief)
+    with page.section("Importance of the components"):
+        _importance(page, model, last, sequences)
+    with page.section("Comparison of methods"):
+        if static:
+            bounds = bdmp.static.bounds(model, last)
+            rows: list[list[Any]] = [
+                ["exact", float(answer.value[answer.times.argmax()])],
+                ["rare-event upper bound", Upper(bounds.rare_event)],
+                ["second-order lower bound", bounds.second_order and Lower(bounds.second_order)],
+            ]
+            page.table(Table(f"at time {last:g}", ["method", "probability"], rows))
+        else:
+            times = np.union1d([last / 10] * (len(request.times) == 1), request.times)
+            comparison = approx.compare(model, times, time_limit=brief)
+            page.plot(comparison.plot)
+            page.table(table_of(comparison))
+    with page.section("Repeating this run"):
+        page.table(Table("the run", ["item", "value"], _provenance(request, digest, answer)))
+    return page.html(), answer
+
+
+def _answer(page: Page, model: Any, answer: Curve) -> None:
+    k = int(answer.times.argmax())
+    lower, upper = cell_text(Lower(answer.lower[k])), cell_text(Upper(answer.upper[k]))
+    found = {
+        "exact": f"is {cell_text(float(answer.value[k]))}",
+        "bracket": f"is at most {upper}, and at least {lower}",
+        "confidence": f"lies between {lower} and {upper}, with 95 % confidence",
+    }[answer.guarantee]
+    failure = f" Failure is: {model.target}." if model.target else ""
+    page.text(
+        f"In this model, {_SUBJECTS[answer.measure]} {answer.times[k]:g} {found}.{failure}",
+        lead=True,
+    )
+    page.text(
+        f"{MEANING[answer.guarantee].capitalize()}. This concerns the model as written, with its "
+        "rates as given: it does not cover their uncertainty. Times are in the unit of the rates."
+    )
+    if not answer.converged:
+        page.text("A budget ended the work before the accuracy asked for. The bounds still hold.")
+    for caveat in [*fit_caveats(model), *answer.stats.get("notes", ())]:
+        page.text(caveat, lead=True)
+    page.table(table_of(answer))
+
+
+def _sequences(
+    page: Page, model: Any, time: float, limit: float
+) -> tuple[figseq_like.Sequence, ...]:
+    """By SN if its sequences explain most of the answer; else by whichever explains more."""
+    options: dict[str, Any] = {"max_sequences": _WEIGHED, "time_limit": limit}
+    best: Any = figseq_like.sn(model, time, **options)
+    if _share(best.sequences) < 0.5:
+        with suppress(bdmp.ModelError, bdmp.LimitError):
+            best = max(
+                best, figseq_like.sri(model, time, **options), key=lambda own: _share(own.sequences)
+            )
+    page.text(
+        f"Probabilities are of failing in this way by time {time:g} (SN); shares are of SN's upper bound."
+        if best.method == "sn"
+        else "Probabilities are for one departure from the initial state (SRI); shares are of SRI's failure rate."
+    )
+    table = sequence_table(best.sequences[:_LISTED])
+    page.table(
+        table._replace(
+            rows=[[rank, p, f"{share:.2%}", text] for rank, p, share, text in table.rows]
+        )
+    )
+    return tuple(best.sequences)
+
+
+def _share(sequences: tuple[figseq_like.Sequence, ...]) -> float:
+    return sum(sequence.share for sequence in sequences)
+
+
+def _cut_sets(page: Page, model: Any, time: float) -> None:
+    sets = bdmp.static.cut_sets(model)
+    page.table(table_of(sets))
+    rows = [[p, ", ".join(names)] for names, p in islice(sets.by_probability(time), _LISTED)]
+    page.table(Table(f"the most probable at time {time:g}", ["probability", "events"], rows))
+
+
+def _importance(
+    page: Page, model: Any, time: float, sequences: tuple[figseq_like.Sequence, ...]
+) -> None:
+    if not sequences:
+        page.table(table_of(bdmp.static.importance(model, time)))
+        return
+    shares: Counter[str] = Counter()
+    for sequence in sequences:
+        failed = dict.fromkeys(e.component for e in sequence.events if e.kind == "failure")
+        shares.update(dict.fromkeys(failed, sequence.share))
+    page.text(
+        f"The share of the sequences in which each component fails, over the {len(sequences):,} "
+        f"leading ones. They make {_share(sequences):.1%} of the whole, so a component's true share "
+        f"is at most {max(0, 1 - _share(sequences)):.1%} higher. Those not listed fail in none of them."
+    )
+    rows = [[name, f"{share:.2%}"] for name, share in shares.most_common()]
+    page.table(Table("components, by share", ["component", "share"], rows))
+
+
+def _provenance(request: Request, digest: str, answer: Curve) -> list[list[Any]]:
+    options = [("-t", time) for time in request.times]
+    given = [
+        *options,
+        ("--target", request.target),
+        *(("--set", own) for own in request.settings),
+        ("--rtol", request.rtol),
+        ("--time-limit", request.time_limit),
+    ]
+    words = [str(word) for pair in given if pair[1] is not None for word in pair]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    return [
+        ["command", shlex.join(["bdmp", "report", request.file.name, *words])],
+        ["SHA-256 of the file", digest],
+        ["versions", f"bdmp {bdmp.__version__}, Python {platform.python_version()}, {libraries}"],
+        ["work", ", ".join(f"{k} {cell_text(v)}" for k, v in answer.stats.items() if k != "notes")],
+        ["written", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"],
+    ]
