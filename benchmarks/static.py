@@ -3,7 +3,7 @@
 import json
 import shutil
 import subprocess
-from functools import reduce
+from functools import cache, reduce
 from importlib.util import find_spec
 from operator import and_, or_
 from typing import Any
@@ -14,6 +14,7 @@ from bdmp.static.manager import MAX_NODES
 from benchmarks.harness import best_of, corpus_file, isolated, table, timed
 
 _SCRAM = "scram --bdd --probability true --ccf true -l 1"  # -l 1: almost no cut sets to list
+_PEERED = ("edf9202", "edf9203", "edfpa14o", "edfpa14p", "edfpa15q")
 
 
 def _ours(entries: list[dict[str, Any]]) -> float:
@@ -38,14 +39,27 @@ def _hard(name: str) -> str:
         return f"stops at {MAX_NODES:,} nodes"
 
 
-def _oxidd(structure: Any, order: list[str]) -> None:
+def _oxidd(structure: Any, order: list[str]) -> list[float]:
+    """Seconds to build, then to get the probability, which takes a walk in Python."""
     from oxidd.bdd import BDDManager
 
     manager = BDDManager(2**24, 2**20, 1)
     manager.add_vars(len(order))
     known = {name: manager.var(level) for level, name in enumerate(order)}
-    for name, (_, inputs, needed) in structure.gates.items():
-        known[name] = reduce(or_ if needed == 1 else and_, [known[own] for own in inputs])
+    chance = dict(zip(structure.events, structure.probabilities(None)[:, 0].tolist(), strict=True))
+
+    def build() -> None:
+        for name, (_, inputs, needed) in structure.gates.items():
+            known[name] = reduce(or_ if needed == 1 else and_, [known[own] for own in inputs])
+
+    @cache
+    def weight(node: Any) -> float:
+        if (children := node.cofactors()) is None:
+            return float(node.valid())
+        p = chance[order[node.node_var()]]
+        return float(p * weight(children[0]) + (1 - p) * weight(children[1]))
+
+    return [timed(build)[1], timed(lambda: weight(known[structure.top]))[1]]
 
 
 def main() -> None:
@@ -61,9 +75,11 @@ def main() -> None:
     table("The two hardest trees", ["tree", "probability", "seconds", "GB"], rows)
     if find_spec("oxidd"):
         rows = []
-        for name in ("edf9202", "edf9203", "edfpa14b"):
+        for name in _PEERED:
             structure = bdmp.load(corpus_file(f"openpsa/{name}.xml")).structure()
-            compiled, ours = best_of(Compiled, structure, MAX_NODES, modular=False)
+            compiled, built = best_of(Compiled, structure, MAX_NODES, modular=False)
+            weighed = best_of(compiled.chances, structure.probabilities(None)[:, 0])[1]
             order = list(dict.fromkeys([*compiled.modules[0].variables, *structure.events]))
-            rows.append([name, ours, timed(_oxidd, structure, order)[1]])
-        table("One BDD, in the same variable order", ["tree", "seconds", "OxiDD, seconds"], rows)
+            rows.append([name, built, weighed, *_oxidd(structure, order)])
+        header = ["tree", "order and build", "probability", "OxiDD: build", "OxiDD: probability"]
+        table("Seconds for one BDD, in the same variable order", header, rows)

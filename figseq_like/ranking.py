@@ -15,7 +15,7 @@ from bdmp.tabular import Table
 
 @dataclass(frozen=True)
 class Sequence:
-    """Events that lead to failure. `share` is its part of the figure that the method quotes."""
+    """Events that lead to failure. `share` is its part of SN's lower bound, or of SRI's ε."""
 
     events: tuple[Event, ...]
     probability: float

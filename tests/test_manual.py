@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import shlex
 
 import pytest
 from support import ROOT
@@ -22,7 +23,14 @@ MODELS = [block for page in PAGES for block in blocks(page, "yaml")]
 @pytest.mark.parametrize("text", MODELS, ids=range(len(MODELS)))
 def test_model_files_solve_and_save(text, write, tmp_path):
     model = bdmp.load(write(text))
-    assert 0 < bdmp.exact.unreliability(model, 100).value[0] < 1
+    if isinstance(model, bdmp.DiscreteChain):
+        assert sum(model.stationary().values()) == pytest.approx(1)
+    elif hasattr(model, "as_bdmp"):
+        assert 0 < bdmp.static.probability(model, 100) < 1
+    elif any(transition.delay for transition in model.rules().transitions):
+        assert 0 < bdmp.simulate(model, 100, 10**5).value[0] < 1
+    else:
+        assert 0 < bdmp.exact.unreliability(model, 100).value[0] < 1
     bdmp.save(model, tmp_path / "again.yaml")
     assert bdmp.load(tmp_path / "again.yaml") == model
 
@@ -42,3 +50,23 @@ def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     exec("\n".join(blocks(page, "python")), {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_and_links(page, run, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    for line in "\n".join(blocks(page, "sh")).splitlines():
+        if line.startswith("bdmp ") and " examples/" in line:
+            assert run(*shlex.split(line, comments=True)[1:]).exit_code == 0, line
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_public_surface_is_documented():
+    import approx.ageing
+    import figseq_like
+
+    words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text()))
+    for package in (bdmp, bdmp.exact, bdmp.static, figseq_like, approx, approx.ageing):
+        assert set(package.__all__) <= words

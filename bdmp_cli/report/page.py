@@ -20,7 +20,8 @@ table { border-collapse: collapse; margin: 1em 0; font-size: .9em; font-variant-
 caption { text-align: left; font-weight: 600; padding-bottom: .3em; break-after: avoid }
 caption::first-letter { text-transform: uppercase }
 th, td { text-align: left; vertical-align: top; padding: .2em .7em; border-bottom: 1px solid #ddd }
-td:last-child { overflow-wrap: anywhere; min-width: 7em }
+td { white-space: nowrap }
+td:last-child { white-space: normal; overflow-wrap: anywhere; min-width: 8em }
 tr, figure { break-inside: avoid }
 figure { margin: 1em 0; overflow: auto }
 figure svg { max-width: 100%; height: auto }

@@ -7,6 +7,7 @@ import platform
 import shlex
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import islice
@@ -76,7 +77,7 @@ def write_report(request: Request) -> tuple[str, Curve]:
         if static:
             _cut_sets(page, model, last)
         else:
-            sequences = _sequences(page, model, last, brief)
+            sequences = _sequences(page, model, answer, brief)
     with page.section("Importance of the components"):
         _importance(page, model, last, sequences)
     with page.section("Comparison of methods"):
@@ -123,28 +124,28 @@ def _answer(page: Page, model: Any, answer: Curve) -> None:
 
 
 def _sequences(
-    page: Page, model: Any, time: float, limit: float
+    page: Page, model: Any, answer: Curve, limit: float
 ) -> tuple[figseq_like.Sequence, ...]:
     """By SN if its sequences explain most of the answer; else by whichever explains more."""
     options: dict[str, Any] = {"max_sequences": _WEIGHED, "time_limit": limit}
-    best: Any = figseq_like.sn(model, time, **options)
-    if _share(best.sequences) < 0.5:
+    time, whole = answer.times.max(), answer.upper.max()
+    # SN's own shares are of its lower bound, which may be a small part of the answer.
+    found = figseq_like.sn(model, time, **options).sequences
+    best = tuple(replace(own, share=min(1, own.probability / whole)) for own in found)
+    meaning = f"of failing in this way by time {time:g} (SN); shares are of the answer"
+    if _share(best) < 0.5:
         with suppress(bdmp.ModelError, bdmp.LimitError):
-            best = max(
-                best, figseq_like.sri(model, time, **options), key=lambda own: _share(own.sequences)
-            )
-    page.text(
-        f"Probabilities are of failing in this way by time {time:g} (SN); shares are of SN's upper bound."
-        if best.method == "sn"
-        else "Probabilities are for one departure from the initial state (SRI); shares are of SRI's failure rate."
-    )
-    table = sequence_table(best.sequences[:_LISTED])
-    page.table(
-        table._replace(
-            rows=[[rank, p, f"{share:.2%}", text] for rank, p, share, text in table.rows]
-        )
-    )
-    return tuple(best.sequences)
+            found = figseq_like.sri(model, time, **options).sequences
+            if _share(found) > _share(best):
+                best = found
+                meaning = (
+                    "for one departure from the initial state; shares are of SRI's failure rate"
+                )
+    page.text(f"Probabilities are {meaning}.")
+    table = sequence_table(best[:_LISTED])
+    rows = [[rank, p, f"{share:.2%}", text] for rank, p, share, text in table.rows]
+    page.table(table._replace(rows=rows))
+    return best
 
 
 def _share(sequences: tuple[figseq_like.Sequence, ...]) -> float:
@@ -170,8 +171,8 @@ def _importance(
         shares.update(dict.fromkeys(failed, sequence.share))
     page.text(
         f"The share of the sequences in which each component fails, over the {len(sequences):,} "
-        f"leading ones. They make {_share(sequences):.1%} of the whole, so a component's true share "
-        f"is at most {max(0, 1 - _share(sequences)):.1%} higher. Those not listed fail in none of them."
+        f"leading ones. They make {_share(sequences):.1%} of the whole; the other sequences "
+        "may add to any component's share. Those not listed fail in none of the leading ones."
     )
     rows = [[name, f"{share:.2%}"] for name, share in shares.most_common()]
     page.table(Table("components, by share", ["component", "share"], rows))
