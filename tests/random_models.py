@@ -81,3 +81,20 @@ def random_bdmp(seed, leaves=None):
 
 def random_model(seed):
     return random_bdmp(seed // 2) if seed % 2 else random_chain(seed // 2)
+
+
+def random_net(seed):
+    """Tokens are conserved. Immediate transitions only move them forward, so they cannot loop."""
+    rng = random.Random(seed)
+    places = list("abcde")
+    tokens = {"a": rng.randint(2, 4), "b": rng.randint(0, 2), "c": 0, "d": 0, "e": 0}
+    net = bdmp.PetriNet(tokens, rng.choice(["e > 0", "d + e >= 2", "a = 0 or e = 2"]))
+    for k in range(rng.randint(6, 12)):
+        origin, target, other = rng.sample(places, 3)
+        count, rate = rng.choice([1, 1, 1, 2]), log_uniform(rng, 1e-3, 1e-1)
+        law = {"rate": rng.choice([rate, f"{rate} * {origin}"]), "repair": target < origin}
+        if "a" < origin < target and rng.random() < 0.5:
+            law = {"weight": rng.randint(1, 3), "priority": rng.randint(0, 1)}
+        held = {other: rng.randint(1, 2)} if rng.random() < 0.3 else None
+        net.transition(f"t{k}", {origin: count}, {target: count}, inhibited_by=held, **law)
+    return net

@@ -3,10 +3,13 @@
 import math
 
 import pytest
+from random_models import random_net
 from support import EXAMPLES, assert_close, assert_contains
 
+import approx
 import bdmp
 import figseq_like
+from bdmp.exact import refinement
 
 UNIT = """
 node unit
@@ -81,6 +84,16 @@ def test_four_formalisms_agree(system, write):
     for model in others:
         assert_contains(figseq_like.sn(model, 50, cutoff=1e-6), exact)
         assert_contains(bdmp.simulate(model, 50, 20_000, confidence=0.9999), exact)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_bounds_hold_on_random_nets(seed, monkeypatch):
+    monkeypatch.setattr(refinement, "SMALL_MODEL", 0)
+    net, times = random_net(seed), [1, 100]
+    exact = bdmp.exact.unreliability(net, times).value
+    assert_contains(bdmp.unreliability(net, times, rtol=0.1), exact)
+    for method in (figseq_like.sn, figseq_like.sri, approx.sria, approx.srri, approx.slow_fast):
+        assert_contains(method(net, times, cutoff=1e-4), exact)
 
 
 def test_weights_priorities_and_multiple_arcs():

@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from random_models import random_model, random_net
 from support import EXAMPLES, ROOT, assert_close, assert_contains
 
 import bdmp
@@ -37,6 +38,17 @@ def test_coverage(name, parameters, time, rare):
     curves = [bdmp.simulate(model, time, 2000, seed, rare=rare, workers=1) for seed in range(200)]
     assert sum(own.lower[0] <= exact <= own.upper[0] for own in curves) >= 180
     assert_close(np.mean([own.value[0] for own in curves]), exact, 0.06)
+
+
+# In the last three, failure lies beyond transitions that are marked as repairs.
+@pytest.mark.parametrize("seed", [*range(45), 146, 154, 202])
+def test_random_models(seed):
+    model, times = random_model(seed) if seed % 3 else random_net(seed), [0, 3]
+    exact = bdmp.exact.unreliability(model, times).value
+    for rare in (False, True):
+        assert_contains(bdmp.simulate(model, times, 4000, rare=rare, **SURE), exact)
+    curve = bdmp.simulate(model, times, 4000, measure="unavailability", **SURE)
+    assert_contains(curve, bdmp.exact.unavailability(model, times).value)
 
 
 @pytest.mark.parametrize("rare", [False, True])

@@ -132,7 +132,7 @@ def test_two_units(assembly, reliability, mttf):
         ({"house": True}, 1),
     ],
 )
-def test_laws(law, wanted, tmp_path):
+def test_laws(law, wanted):
     model = bdmp.FaultTree("top")
     model.or_gate("top", "unit")
     model.event("unit", **law)
@@ -167,6 +167,26 @@ def test_common_causes_as_scram(model, factors, write):
     assert_close(static.probability(bdmp.load(path)), wanted, 1e-5)
 
 
+def test_the_static_view_of_independent_leaves_is_their_unavailability():
+    model = bdmp.Bdmp("top")
+    model.at_least_gate("top", 2, "a", "b", "c")
+    model.leaf("a", rate=1e-2, repair=0.1, on_demand=0.1)
+    model.leaf("b", lifetime={"law": "erlang", "phases": 2, "mean": 50})
+    model.leaf("c", lifetime={"law": "erlang", "phases": 3, "mean": 80}, repair=0.2)
+    exact = bdmp.exact.unavailability(model, [5, 100]).value
+    assert_close(static.probability(model, [5, 100]), exact, 1e-9)
+
+
+def test_a_block_that_never_fails_lasts_for_ever():
+    model = bdmp.BlockDiagram("system")
+    model.block("wire", reliability=0.5)
+    for name in "AB":
+        model.block(name, rate=0.01)
+    model.assembly("pair", standby=["A", "B"])
+    model.assembly("system", parallel=["wire", "pair"])
+    assert static.mttf(model) == math.inf
+
+
 def test_event_trees_are_named(write):
     with pytest.raises(bdmp.ModelError, match="event-tree"):
         bdmp.load(write('<opsa-mef><define-event-tree name="e"/></opsa-mef>', "tree.xml"))
@@ -191,3 +211,5 @@ def test_node_limit(run):
     result = run("solve", CORPUS / "openpsa/baobab1.xml", "--max-nodes", 2000)
     assert result.exit_code == 3
     assert "nodes" in result.stderr
+    result = run("solve", CORPUS / "openpsa/nus9601.xml", "--time-limit", 0.5)
+    assert (result.exit_code, "time limit" in result.stderr) == (3, True)

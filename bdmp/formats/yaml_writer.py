@@ -27,7 +27,7 @@ def yaml_text(model: Any) -> str:
     model = model.to_bdmp() if hasattr(model, "to_bdmp") else model
     if type(model) not in _WRITERS:
         remedy = "YAML holds BDMPs, Markov graphs, Petri nets, fault trees and block diagrams."
-        raise ModelError(f"a {type(model).__name__} cannot be saved", remedy=remedy)
+        raise ModelError(f"this {type(model).__name__} cannot be saved", remedy=remedy)
     model.check()  # a file that we write must open
     kind, content = _WRITERS[type(model)](model)
     common = {

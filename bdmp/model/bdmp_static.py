@@ -6,6 +6,7 @@ import copy
 from typing import TYPE_CHECKING
 
 from bdmp.engine import expr
+from bdmp.model.ageing_leaf import AgeingLeaf
 from bdmp.model.basic_event import OverTime, down_at
 from bdmp.model.leaves import Component, Leaf
 from bdmp.ordering import dependencies_first
@@ -34,6 +35,9 @@ def leaf_laws(model: Bdmp) -> dict[str, OverTime]:
     )
 
     def law(leaf: Leaf) -> OverTime:
+        if isinstance(leaf, AgeingLeaf) and leaf.repair is None and leaf.on_demand is None:
+            distribution: OverTime = leaf.lifetime.distribution(parameters)
+            return distribution
         if not isinstance(leaf, Component):
             alone = type(model)(leaf.name, parameters=model.parameters)
             alone.add(copy.copy(leaf))

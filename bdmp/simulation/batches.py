@@ -95,9 +95,9 @@ class Walker:
     ) -> np.ndarray:
         """The sums of `Bias`, or its lessons if it is to `train`."""
         lanes = self._lanes(batch.histories)
-        size, signs = len(lanes.time), {"failure": 1, "repair": -1}
+        size = len(lanes.time)
         weight, score, origin_time = np.zeros((3, size))
-        down, last, length = np.zeros((3, size), np.int64)
+        events, length = np.zeros((2, size), np.int64)
         trail = np.zeros((size, biased.TRAIL), np.int64), np.zeros((size, biased.TRAIL))
         probes = biased.Probes(
             np.zeros(size, bool),
@@ -105,14 +105,16 @@ class Walker:
             score,
             lanes.states.copy(),
             origin_time,
-            down,
-            last,
+            events,
             np.zeros(size, np.uint64),
             *trail,
             length,
         )
-        sign = np.array([signs.get(own.event.kind, 0) for own in self.machine.outcomes], np.int64)
+        # Never 0: a transition that is marked as a repair may still lie on the way to failure.
+        appeal = np.array(
+            [0.3 if own.event.kind == "repair" else 1.0 for own in self.machine.outcomes]
+        )
         shares = biased.EXPLORING if explore else biased.EXPLOITING
-        bias = biased.Bias(sign, shares, learnt, np.zeros(biased.SLOTS * train), np.zeros(4))
+        bias = biased.Bias(appeal, shares, learnt, np.zeros(biased.SLOTS * train), np.zeros(4))
         self._run(biased.step, lanes, batch, probes, bias, time)
         return bias.lessons if train else bias.sums

@@ -3,7 +3,7 @@
 Biasing a whole mission makes its weight degenerate, so the mission is cut into excursions. A
 plain history, the carrier, supplies the start of each. From there a biased probe estimates the
 probability that this excursion fails; the probes' sum is unbiased, since carrier and probe cut by
-one rule. An excursion ends when all that failed in it is repaired, or when its likelihood ratio
+one rule. An excursion ends when it is back in its first state, or when its likelihood ratio
 passes 1: the carrier then samples that path better than a probe does. A probe's events are forced
 to occur within the mission.
 """
@@ -35,8 +35,7 @@ class Probes(NamedTuple):
     score: np.ndarray
     origin: np.ndarray  # the state in which the excursion began
     origin_time: np.ndarray
-    down: np.ndarray  # failures less repairs in this excursion
-    last: np.ndarray  # of the last timed event: 0 none yet, 1 a repair, 2 another
+    events: np.ndarray  # timed ones in this excursion; -1 before the first excursion
     context: np.ndarray  # a hash of the last outcomes fired
     trail: np.ndarray  # the slots of the probe's choices
     trail_weight: np.ndarray  # and its weight before each
@@ -44,7 +43,7 @@ class Probes(NamedTuple):
 
 
 class Bias(NamedTuple):
-    sign: np.ndarray  # by outcome: 1 for a failure, -1 for a repair
+    appeal: np.ndarray  # by outcome: its weight in the balanced part of the bias
     shares: tuple[float, float, float]
     learnt: np.ndarray  # by slot of (key, outcome): how much failure came that way
     lessons: np.ndarray  # the same, from this batch; empty unless it trains
@@ -69,13 +68,11 @@ def _tilt(
     boost: float,
 ) -> None:
     """Balanced failure biasing, mixed with what has been learnt under each key in turn."""
-    harmful = 0
+    total = 0.0
     for k in range(first, end):
-        harmful += bias.sign[outcomes[k]] >= 0
+        total += bias.appeal[outcomes[k]]
     for k in range(first, end):
-        tilted[k] = chances[k]
-        if harmful:
-            tilted[k] += boost * ((bias.sign[outcomes[k]] >= 0) / harmful - chances[k])
+        tilted[k] = chances[k] + boost * (bias.appeal[outcomes[k]] / total - chances[k])
     for level in range(len(keys)):
         learnt = 0.0
         for k in range(first, end):
@@ -105,7 +102,7 @@ def step(
     for i in range(len(observed)):
         now, weight, probing = lanes.time[i], probes.weight[i], probes.probing[i]
         if now < 0:
-            probes.last[i] = -1
+            probes.events[i] = -1
             moved = restart(lanes, i, moved)
             continue
         lanes.steps[i] += 1
@@ -120,22 +117,20 @@ def step(
         )
         if count < 0:
             return count, i
-        key, home, repairing, total = np.uint64(0), True, False, 0.0
+        key, home, total = np.uint64(0), True, 0.0
         for w in range(states.shape[1]):
             key = (key ^ (key >> np.uint64(29)) ^ states[i, w]) * np.uint64(0xBF58476D1CE4E5B9)
             home &= states[i, w] == probes.origin[i, w]
         keys[1], keys[2] = probes.context[i], key ^ (key >> np.uint64(32))
         for k in range(ends[count]):
             total += chances[k]
-            repairing |= bias.sign[outcomes[k]] < 0
-        mended = probes.last[i] == 1 and probes.down[i] <= 0 and not repairing
-        over = not (failed or drawing) and probes.last[i] > 0 and (home or mended)
+        over = not (failed or drawing) and probes.events[i] > 0 and home
         over |= weight > 1 and not failed
-        if probes.last[i] < 0 or (over and not probing):  # a probe sets out
+        if probes.events[i] < 0 or (over and not probing):  # a probe sets out
             for w in range(states.shape[1]):
                 probes.origin[i, w] = states[i, w]
             probes.origin_time[i], probes.trail_length[i], weight, over = now, 0, 1.0, False
-            probes.down[i] = probes.last[i] = 0
+            probes.events[i] = 0
             probes.probing[i] = probing = True
             keys[1] = probes.context[i] = 0
         over |= failed or total == 0
@@ -163,9 +158,7 @@ def step(
                     probes.trail_length[i] += 3
                 weight = max(weight * chances[k] / tilted[k], 1e-300)
                 fired[moved, t] = outcomes[k]
-                probes.down[i] += bias.sign[outcomes[k]]
-            if not drawing:
-                probes.last[i] = 1 if bias.sign[fired[moved, 0]] < 0 else 2
+            probes.events[i] += not drawing
             context = np.uint64(1)
             for t in range(count):
                 context = (context + np.uint64(fired[moved, t])) * np.uint64(0xBF58476D1CE4E5B9)
@@ -184,7 +177,7 @@ def step(
             lanes.time[i], probes.weight[i] = probes.origin_time[i], 1.0
             probes.probing[i] = False
             probes.context[i] = 0
-            probes.down[i] = probes.last[i] = 0
+            probes.events[i] = 0
             rewound += 1
         else:
             score = probes.score[i]
@@ -192,6 +185,6 @@ def step(
             bias.sums[1] += score**2
             bias.sums[2] = max(bias.sums[2], score)
             bias.sums[3] += failed
-            probes.score[i], probes.last[i] = 0.0, -1
+            probes.score[i], probes.events[i] = 0.0, -1
             moved = restart(lanes, i, moved)
     return moved, rewound

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bdmp.budget import report
+from bdmp.budget import Budget, report
 from bdmp.checks import as_count
 from bdmp.static.manager import Diagram, Manager, TooManyNodes
 from bdmp.static.nodes import AND, OR, XOR
@@ -29,14 +29,18 @@ class Module(NamedTuple):
 class Compiled:
     """The BDD of each module, the top's last; or with `modular` false, one BDD over the events."""
 
-    def __init__(self, structure: Structure, max_nodes: int, *, modular: bool) -> None:
+    def __init__(
+        self, structure: Structure, max_nodes: int, *, modular: bool, budget: Budget | None = None
+    ) -> None:
         self.limit = as_count(max_nodes, "the limit on nodes", low=1024, high=2**29)
         self.structure = structure
         gates, top = flattened(structure), "\0"
         gates[top] = Logic("at_least", (structure.top,), 1)
         own = modules(gates, top) if modular else {top}
         self.modules = [
-            _module(gates, name, own, self.limit) for name in below(gates, top) if name in own
+            _module(gates, name, own, self.limit, budget)
+            for name in below(gates, top)
+            if name in own
         ]
         rows = {
             name: k for k, name in enumerate([*structure.events, *(m.name for m in self.modules)])
@@ -56,7 +60,9 @@ class Compiled:
         return float(true[-1]), float(false[-1])
 
 
-def _module(gates: Gates, top: str, independent: set[str], limit: int) -> Module:
+def _module(
+    gates: Gates, top: str, independent: set[str], limit: int, budget: Budget | None
+) -> Module:
     """Try each variable order within a small limit, then raise it, dropping the orders that lag."""
     nodes = below(gates, top, independent)
     variables = {name for name in nodes[:-1] if name in independent or name not in gates}
@@ -67,7 +73,7 @@ def _module(gates: Gates, top: str, independent: set[str], limit: int) -> Module
         reached = []
         for order in candidates:
             values: dict[str, int] = {}
-            manager = Manager(len(order), room)
+            manager = Manager(len(order), room, budget=budget)
             done = 0
             with suppress(TooManyNodes):
                 for done in _steps(manager, gates, inner, order, values):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bdmp.budget import Budget
 from bdmp.errors import LimitError
 from bdmp.static import nodes as kernels
 from bdmp.static.nodes import STOPPED, TERMINAL, Table
@@ -37,7 +38,10 @@ class Diagram(NamedTuple):
 
 
 class Manager:
-    def __init__(self, levels: int, limit: int, start: np.ndarray | None = None) -> None:
+    def __init__(
+        self, levels: int, limit: int, start: np.ndarray | None = None, budget: Budget | None = None
+    ) -> None:
+        self._budget = budget or Budget()
         self._limit, self._stack = limit, np.empty((levels + 2, 5), np.int32)
         start = np.array([[TERMINAL, 0, 0], [TERMINAL, 1, 1]], np.int32) if start is None else start
         self._resize(start, max(1024, 2 * len(start)))
@@ -58,6 +62,7 @@ class Manager:
         """Call a kernel on the table until it finishes, making room as it needs."""
         steps = _STEPS
         while True:
+            self._budget.check()
             self.table.counts[1] = steps
             if (result := kernel(self.table, *args)) != STOPPED:
                 return result

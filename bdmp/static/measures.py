@@ -25,11 +25,17 @@ def probability(model: Any, time: ArrayLike | None = None, *, max_nodes: int = M
     return values if time is not None and np.ndim(time) else float(values[0])
 
 
-def curve(model: Any, times: ArrayLike | None = None, *, max_nodes: int = MAX_NODES) -> Curve:
+def curve(
+    model: Any,
+    times: ArrayLike | None = None,
+    *,
+    max_nodes: int = MAX_NODES,
+    time_limit: float | None = None,
+) -> Curve:
     """The probability as a `Curve`: the unavailability, and the unreliability if nothing is restored."""
-    structure, budget = structure_of(model), Budget()
+    structure, budget = structure_of(model), Budget(time_limit)
     probabilities = structure.probabilities(times)
-    compiled = Compiled(structure, max_nodes, modular=True)
+    compiled = Compiled(structure, max_nodes, modular=True, budget=budget)
     value = np.minimum([compiled.chances(column)[0] for column in probabilities.T], 1)
     nodes = sum(len(module.diagram.nodes) for module in compiled.modules)
     rounding = 1e-15 * (len(structure.events) + 1000)

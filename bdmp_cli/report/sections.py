@@ -53,8 +53,7 @@ def write_report(request: Request) -> tuple[str, Curve]:
     method = (
         "auto" if static or not any(t.delay for t in model.rules().transitions) else "simulation"
     )
-    limit = None if static else request.time_limit
-    solve, options = chosen(method, measure, rtol=request.rtol, time_limit=limit)
+    solve, options = chosen(method, measure, rtol=request.rtol, time_limit=request.time_limit)
     answer, last, brief = (
         solve(model, request.times, **options),
         max(request.times),
@@ -66,7 +65,7 @@ def write_report(request: Request) -> tuple[str, Curve]:
         _answer(page, model, answer)
     with page.section("Over time"):
         grid = np.union1d(last * np.linspace(0.1, 1, 10), request.times)
-        curve = solve(model, grid, **options | ({} if static else {"time_limit": brief}))
+        curve = solve(model, grid, **options | {"time_limit": brief})
         page.plot(curve.plot)
         page.text(f"A separate run, in which {MEANING[curve.guarantee]}.")
     with page.section("Model"):
