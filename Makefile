@@ -10,7 +10,7 @@ demo: .venv/core
 # Storm has no wheel for some platforms; its tests then skip.
 test: .venv/test
 	-$(MAKE) .venv/storm
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/lint
 	$(BIN)/ruff check .

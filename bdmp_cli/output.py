@@ -98,18 +98,23 @@ def check_plot(path: Path | None) -> None:
         raise ModelError("the folder does not exist", Place(str(path)), remedy="Create it.")
 
 
-def save_plot(path: Path | None, plot: Callable[[], Any]) -> None:
-    if path is None:
-        return
-    import matplotlib
+def rendered(plot: Callable[[], Any], kind: str, **options: Any) -> bytes:
+    """The picture that `plot` draws on new axes."""
+    import matplotlib.pyplot as plt
     import numpy as np
 
+    plt.switch_backend("agg")
+    figure, picture = np.ravel(plot())[0].figure, io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=150, **options)
+    plt.close(figure)
+    return picture.getvalue()
+
+
+def save_plot(path: Path | None, plot: Callable[[], Any]) -> None:
     from bdmp.formats.text import write_whole
 
-    matplotlib.use("agg")
-    picture = io.BytesIO()
-    np.ravel(plot())[0].figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
-    write_whole(path, picture.getvalue())
+    if path is not None:
+        write_whole(path, rendered(plot, path.suffix[1:].lower()))
 
 
 @contextmanager

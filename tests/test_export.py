@@ -20,7 +20,21 @@ def awkward():
 @FORMATS
 @pytest.mark.parametrize(
     "model",
-    [trains(3), deferred_pairs(1), awkward(), *map(bdmp.load, sorted(EXAMPLES.glob("[cpt]*.*")))],
+    [
+        trains(3),
+        deferred_pairs(1),
+        awkward(),
+        *(
+            bdmp.load(EXAMPLES / name)
+            for name in (
+                "com_mon.alt",
+                "cooling.fi",
+                "pumps.yaml",
+                "repairer.yaml",
+                "two_units.yaml",
+            )
+        ),
+    ],
     ids=repr,
 )
 def test_storm_finds_our_values(model, name, tmp_path):

@@ -1,9 +1,10 @@
 """Petri nets and AltaRica, against the other formalisms and closed forms."""
 
 import math
+import random
 
 import pytest
-from random_models import random_net
+from random_models import random_gates, random_net
 from support import EXAMPLES, assert_close, assert_contains
 
 import approx
@@ -156,6 +157,25 @@ def test_com_mon():
     assert bdmp.static.cut_sets(lost, 1).count_by_order() == [6]
     best = figseq_like.sn(model, 1000).sequences[0]
     assert [str(event) for event in best.events][-1] == "com.drift"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_cut_sets_are_those_of_the_same_fault_tree(seed, write):
+    names = [f"e{k}" for k in range(8)]
+    tree = bdmp.FaultTree("top")
+    for name in names:
+        tree.event(name, rate=0.01)
+    random_gates(random.Random(seed), tree, names)
+    flows = [
+        f"{name} = not u{name}.ok; u{name}.on = true; u{name}.served = {str(seed % 2 == 0).lower()}"
+        for name in names
+    ]
+    for name, gate in tree.structure().gates.items():
+        flows.append(f"{name} = {' + '.join(gate.inputs)} >= {gate.needed}")
+    text = f"""{UNIT} node main flow {", ".join(own.split()[0] for own in flows)} : bool;
+      sub {", ".join("u" + name for name in names)} : unit; assert {"; ".join(flows)} edon"""
+    found = bdmp.static.cut_sets(bdmp.load(write(text, "tree.alt"), target="top"))
+    assert {tuple(event[1:3] for event in cut) for cut in found} == set(bdmp.static.cut_sets(tree))
 
 
 def test_assignments_are_simultaneous(write):

@@ -29,7 +29,7 @@ def example(name, **parameters):
         ("repairer.yaml", {"lam": 4e-7}, 100, True),  # 8.6e-10
         ("bridge.yaml", {}, 10, True),
         ("pumps.yaml", {}, 1000, True),
-        ("com_mon.alt", {}, 500, True),  # 1.2e-10
+        ("com_mon.alt", {}, 500, True),  # 3.9e-10
     ],
 )
 def test_coverage(name, parameters, time, rare):

@@ -8,20 +8,24 @@ import numpy as np
 
 from bdmp.budget import report
 from bdmp.checks import as_count
+from bdmp.engine.compiler import compile_rules
 from bdmp.engine.layout import FAILED_BIT
 from bdmp.engine.machine import Machine
-from bdmp.engine.rules import Model
+from bdmp.engine.rules import Model, rules_of
 from bdmp.engine.successors import Edges, Successors
 from bdmp.errors import LimitError
+from bdmp.shrinking.plan import shrunk
 
-MAX_TRANSITIONS = 5_000_000
+MAX_TRANSITIONS = 2_000_000
 _Pair = tuple[bytes, int]  # a state, and the events that led to it, one bit each
 
 
 def reachable_cut_sets(model: Model, max_order: int | None) -> list[tuple[str, ...]]:
     """The least sets of timed events that, each as often as it likes, lead to failure."""
     last = np.inf if max_order is None else as_count(max_order, "the order", low=1)
-    machine = Machine.of(model)
+    # Merging turns off only the events that can no longer matter, which no minimal set holds.
+    (dynamics,), _ = shrunk(compile_rules(rules_of(model)), merge=True, modules=False)
+    machine = Machine(dynamics)
     successors = Successors(machine, absorbing=True)
     names = list(dict.fromkeys(outcome.event.text for outcome in machine.outcomes))
     bit_of = [0, *(1 << names.index(outcome.event.text) for outcome in machine.outcomes)]

@@ -20,7 +20,8 @@ def report(
     settings: opt.Settings = None,
     rtol: opt.Rtol = None,
     time_limit: Annotated[
-        float, Option(metavar="S", help="For the answer; each later analysis gets a tenth.")
+        float,
+        Option(metavar="S", help="For the answer. The curve gets 30 %, other methods 10 % each."),
     ] = 60,
 ) -> None:
     """Write one self-contained HTML file for a reviewer."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from html import escape
@@ -10,6 +9,7 @@ from typing import Any
 
 from bdmp.errors import LimitError, ModelError
 from bdmp.tabular import Table
+from bdmp_cli.output import rendered
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
@@ -63,15 +63,8 @@ class Page:
         self._parts.append(f"<figure{look}>{svg[svg.index('<svg') :]}</figure>")
 
     def plot(self, plot: Callable[[], Any]) -> None:
-        import matplotlib
-        import numpy as np
-
-        matplotlib.use("agg")
-        figure, svg = np.ravel(plot())[0].figure, io.StringIO()
-        figure.savefig(
-            svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        )
-        self.picture(svg.getvalue())
+        unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        self.picture(rendered(plot, "svg", metadata=unsigned).decode())
 
     def html(self) -> str:
         return "\n".join([*self._parts, "</body></html>\n"])

@@ -65,7 +65,7 @@ def write_report(request: Request) -> tuple[str, Curve]:
         _answer(page, model, answer)
     with page.section("Over time"):
         grid = np.union1d(last * np.linspace(0.1, 1, 10), request.times)
-        curve = solve(model, grid, **options | {"time_limit": brief})
+        curve = solve(model, grid, **options | {"time_limit": 3 * brief})
         page.plot(curve.plot)
         page.text(f"A separate run, in which {MEANING[curve.guarantee]}.")
     with page.section("Model"):
