@@ -33,8 +33,8 @@ def main() -> None:
     model, time = trains(9), 1000
     with tempfile.TemporaryDirectory() as folder:
         bdmp.save(model, path := Path(folder) / "trains.prism")
-        built, building = timed(storm_peer.build, path, f'P=? [F<={time} "failed"]')
-        value, solving = timed(storm_peer.solve, *built)
+        built, building = best_of(storm_peer.build, path, f'P=? [F<={time} "failed"]')
+        value, solving = best_of(storm_peer.solve, *built)
     _, ours = best_of(whole_chain, model, Budget())
     exact, exact_seconds = best_of(bdmp.exact.unreliability, model, time)
     bracket, bracket_seconds = best_of(bdmp.unreliability, model, time, rtol=1e-3)

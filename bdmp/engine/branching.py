@@ -68,7 +68,7 @@ def race(
     fired: np.ndarray,
     rates: np.ndarray,
 ) -> tuple[int, int]:
-    """One row per timed outcome; those below `floor * exit rate` are summed in `lost`.
+    """One row per timed outcome; those below `floor * exit rate` may be summed in `lost` instead.
 
     Returns (rows, 0), or (-1 - transition, state) at a bad rate.
     """
@@ -83,7 +83,12 @@ def race(
         total = dropped = 0.0
         for k in range(ends[count]):
             total += weights[k]
-        least = floors[i] * total
+        least, unlikely = floors[i] * total, 0
+        for k in range(ends[count]):
+            unlikely += weights[k] < least
+        # A row with gaps may have to be made again, which costs more than filling a few now.
+        if 2 * unlikely <= ends[count]:
+            least = 0.0
         for k in range(ends[count]):
             if weights[k] < least:
                 dropped += weights[k]

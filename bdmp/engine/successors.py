@@ -62,7 +62,7 @@ class Successors:
         return self._resolve(Expansion(edges, np.ones(1), np.zeros(1)), np.full(1, floor))
 
     def __call__(self, states: np.ndarray, floors: np.ndarray) -> Expansion:
-        """Transitions whose share of their state's exit rate is below its floor are `lost`."""
+        """Transitions whose share of their state's exit rate is below its floor may be `lost`."""
         machine = self.machine
         observed = machine.observe(states)
         size = len(states) * len(machine.outcomes)

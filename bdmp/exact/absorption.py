@@ -11,6 +11,7 @@ from bdmp.budget import Budget
 from bdmp.errors import LimitError
 from bdmp.exact import elimination
 from bdmp.exact.chain import Chain
+from bdmp.exact.products import dot
 from bdmp.jit import kernel
 
 THOROUGH = 3e10  # the effort for an answer that must be exact: about a minute
@@ -176,7 +177,8 @@ class _Cycles:
                 self._matrix, self._exit_rates, self.hub, self._mass[k], self._stays[k]
             )
         if self.hub >= 0:
-            self._cycles = self._mass[0, self.hub] / (self._stays[1] @ self._leak + self._left[1])
+            ended = dot(self._stays[1], self._leak) + self._left[1]
+            self._cycles = self._mass[0, self.hub] / ended
         return self.missing if self._sweeps >= _PLAIN_SWEEPS else np.inf
 
 

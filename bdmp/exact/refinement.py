@@ -13,6 +13,7 @@ from bdmp.engine.machine import Machine
 from bdmp.engine.successors import TooManyDraws
 from bdmp.exact.absorption import Absorption
 from bdmp.exact.chain import cut, model_states
+from bdmp.exact.products import dot
 from bdmp.exact.region import Region
 
 SMALL_MODEL = 20_000  # states
@@ -59,7 +60,8 @@ class Refinement:
         solver = Absorption(chain.leaking(ending), self.graph.budget, effort=3e7)
         self.stays, missing = solver.stays(chain.initial, 2e-2)
         self.stays /= max(1 - missing, 1e-3)
-        self.failing, self.escaping = (chain.initial_exits + self.stays @ chain.exits).tolist()
+        flows = [dot(self.stays, rates) for rates in chain.exits.T]
+        self.failing, self.escaping = (chain.initial_exits + flows).tolist()
         if not math.isclose(rate, self._rate):
             outside = max(self.region.inflow(self.stays).max(), 1e-3 * self.escaping)
             self._rate, self.threshold = rate, max(outside, SMALLEST_FLOW)
@@ -80,7 +82,7 @@ class Refinement:
         deepest = max(self.threshold / _ROUND_DEPTH, least)
         changed = region.refine(self.stays, max(self.threshold / 3, least))
         flow = region.inflow(self.stays)
-        lost = float(self.stays @ self.graph.rows.lost[region.states])
+        lost = dot(self.stays, self.graph.rows.lost[region.states])
         while (room := 3 * size + 1000 - len(region.states)) > 0:
             flow, more = region.grow(flow, max(self.threshold, least), room, self._ending)
             lost += more

@@ -9,6 +9,7 @@ import numpy as np
 
 from bdmp.engine.graph import FAILED, START, Rows, StateGraph
 from bdmp.engine.store import grown
+from bdmp.exact.products import dot
 from bdmp.jit import kernel
 
 # A transition is left out of a row when its flow is below this share of the threshold.
@@ -70,7 +71,7 @@ class Region:
             flow[entered] = -np.inf
             rows = self.graph.rows
             stays = visits / np.maximum(rows.exit_rate[entered] + ending(entered), 1e-300)
-            most, lost = most - len(entered), lost + float(stays @ rows.lost[entered])
+            most, lost = most - len(entered), lost + dot(stays, rows.lost[entered])
             entered = self._spread(entered, stays, flow, threshold)
         return flow, lost
 

@@ -100,7 +100,7 @@ def by_stepping(
     # A little above the fastest state, so that the steps have no period.
     rate = 1.02 * float(chain.exit_rates.max(initial=0)) or 1 / max(times.max(), 1)
     # A sink's reward is collected as probability enters it.
-    entering = chain.exits @ rewards[size:] / rate
+    entering = np.einsum("is,sm->im", chain.exits, rewards[size:]) / rate  # see `products`
     collected = chain.initial_exits @ rewards[size:]
     reachable = rewards[:size].any(axis=0) | entering.any(axis=0) | (collected > 0)
     peak = np.where(reachable, rewards.max(axis=0), 0)
